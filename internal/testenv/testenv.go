@@ -1,0 +1,43 @@
+// Package testenv lets a test ask for what it needs from the machine. A missing
+// need skips the test, except in CI, which installs everything and so fails it.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Need skips or fails the test if problem is not nil.
+func Need(t testing.TB, what string, problem error) {
+	t.Helper()
+	if problem == nil {
+		return
+	}
+	if os.Getenv("FAULTLINE_CI") != "" {
+		t.Fatalf("CI must provide %s: %v", what, problem)
+	}
+	t.Skipf("needs %s: %v", what, problem)
+}
+
+// Program returns the path of a program that the test needs.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		// Debian leaves /usr/sbin off an ordinary user's PATH.
+		if sbin, sbinErr := exec.LookPath(filepath.Join("/usr/sbin", name)); sbinErr == nil {
+			return sbin
+		}
+	}
+	Need(t, name, err)
+	return path
+}
+
+// Root returns the top folder of the source tree.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
+}
