@@ -1,0 +1,90 @@
+// Package catalogue holds the tables of built-in systems and workloads, and pairs
+// each system with its workload, its planted bugs and its default faults.
+package catalogue
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/workloads/workload"
+	"github.com/faultline/faultline/nodes"
+)
+
+// System is a built-in system.
+type System struct {
+	nodes.System
+	Doc      string
+	Workload string
+	Bugs     []Bug
+	// Params are the system's own; its nodes receive the workload's as well.
+	Params []params.Spec
+	// Sim and Real are the defaults in virtual time and on real hosts.
+	Sim, Real Defaults
+}
+
+// Bug is a mistake that a system can be asked to make.
+type Bug struct{ Name, Doc string }
+
+// Defaults fill in what a test leaves out. Zero fields get the general defaults.
+type Defaults struct {
+	Nodes, Clients int
+	Rate           float64
+	Duration       time.Duration
+	// Faults are the harshest that the system's assumptions allow. On sim each seed
+	// switches on some of them, and all of Always.
+	Faults, Always []nemesis.Kind
+	Params         map[string]string
+}
+
+var (
+	systems   []System
+	workloads []workload.Definition
+)
+
+func register(system System) bool {
+	systems = append(systems, system)
+	slices.SortFunc(systems, func(a, b System) int { return cmp.Compare(a.Name, b.Name) })
+	return true
+}
+
+func registerWorkloads(definitions ...workload.Definition) bool {
+	workloads = append(workloads, definitions...)
+	slices.SortFunc(workloads, func(a, b workload.Definition) int { return cmp.Compare(a.Name, b.Name) })
+	return true
+}
+
+// Systems returns every built-in system.
+func Systems() []System { return slices.Clone(systems) }
+
+// Workloads returns every built-in workload.
+func Workloads() []workload.Definition { return slices.Clone(workloads) }
+
+// FindSystem returns the system of that name.
+func FindSystem(name string) (System, error) {
+	return find("system", name, systems, func(s System) string { return s.Name })
+}
+
+// FindWorkload returns the workload of that name.
+func FindWorkload(name string) (workload.Definition, error) {
+	return find("workload", name, workloads, func(w workload.Definition) string { return w.Name })
+}
+
+// FindBug returns the system's bug of that name.
+func (s System) FindBug(name string) (Bug, error) {
+	return find("bug of "+s.Name, name, s.Bugs, func(b Bug) string { return b.Name })
+}
+
+func find[T any](kind, name string, table []T, nameOf func(T) string) (found T, err error) {
+	names := make([]string, len(table))
+	for i, entry := range table {
+		names[i] = nameOf(entry)
+	}
+	if name, err = text.Match(kind, name, names); err == nil {
+		found = table[slices.Index(names, name)]
+	}
+	return found, err
+}

@@ -1,0 +1,92 @@
+// Package nemesis defines the kinds of fault and plans them. It is pure: a
+// schedule is a function of the test and the seed, and backends apply it.
+package nemesis
+
+import (
+	"time"
+
+	"github.com/faultline/faultline/internal/text"
+)
+
+// Kind is a family of faults that users ask for by name.
+type Kind string
+
+// The kinds of fault.
+const (
+	Partition Kind = "partition"
+	Crash     Kind = "crash"
+	Pause     Kind = "pause"
+	Delay     Kind = "delay"
+	Loss      Kind = "loss"
+	Duplicate Kind = "duplicate"
+	Reorder   Kind = "reorder"
+	Skew      Kind = "clock"
+	Churn     Kind = "churn"
+)
+
+// Shape says whom a fault hits, and for a partition, how.
+type Shape string
+
+// The shapes. Each kind takes some of them; see Kind.Shapes.
+const (
+	One      Shape = "one"
+	Minority Shape = "minority"
+	Majority Shape = "majority"
+	All      Shape = "all"
+	Leader   Shape = "leader"
+	Halves   Shape = "halves"
+	Bridge   Shape = "bridge"   // Nodes is an order: two halves, and the middle node reaches both
+	Ring     Shape = "ring"     // Nodes is an order: each node reaches a different majority
+	OneWay   Shape = "one-way"  // nothing that Nodes send reaches the others
+	Flapping Shape = "flapping" // the cut comes and goes every Period
+	OnePair  Shape = "pair"     // the link from Nodes[0] to Nodes[1]
+	Some     Shape = "some"     // about half of the directed links, chosen by Draw
+	Random   Shape = "random"
+	Oldest   Shape = "oldest"
+	Active   Shape = "active" // a node that has finished joining, if there is one
+)
+
+// Departure is how churn takes a node away.
+type Departure string
+
+// The departures.
+const (
+	Leaves  Departure = "leave"
+	Crashes Departure = "crash"
+)
+
+// Fault is one entry of a schedule. Whom it hits stays symbolic, in Shape and
+// Draw, unless Nodes names them; the history records whom it did hit.
+type Fault struct {
+	Kind  Kind          `json:"kind" yaml:"kind" required:"true" doc:"The kind of fault."`
+	At    text.Duration `json:"at" yaml:"at" doc:"When it starts, from the start of the load."`
+	For   text.Duration `json:"for,omitempty" yaml:"for,omitempty" doc:"How long it lasts; without it, until the load ends."`
+	Shape Shape         `json:"shape,omitempty" yaml:"shape,omitempty" doc:"Whom it hits, and for a partition, how."`
+	Nodes []string      `json:"nodes,omitempty" yaml:"nodes,omitempty,flow" doc:"The nodes that it hits; for a partition, one side."`
+	Draw  uint32        `json:"draw,omitempty" yaml:"draw,omitempty" doc:"Seeds the choice of victims."`
+
+	Period text.Duration `json:"period,omitempty" yaml:"period,omitempty" doc:"A flapping partition's or a strobing clock's time in each state."`
+	Delay  text.Duration `json:"delay,omitempty" yaml:"delay,omitempty" doc:"The mean delay, or how long a reordered message is held."`
+	Jitter text.Duration `json:"jitter,omitempty" yaml:"jitter,omitempty" doc:"How far the delay varies either way."`
+	Chance float64       `json:"chance,omitempty" yaml:"chance,omitempty" doc:"The share of messages that are lost, duplicated or reordered."`
+
+	Offset text.Duration `json:"offset,omitempty" yaml:"offset,omitempty" doc:"How far the clock jumps; with period, back and forth."`
+	Drift  float64       `json:"drift,omitempty" yaml:"drift,omitempty" doc:"Seconds that the clock gains each second."`
+
+	Forever bool `json:"forever,omitempty" yaml:"forever,omitempty" doc:"The crashed nodes never restart."`
+	MidSend bool `json:"mid-send,omitempty" yaml:"mid-send,omitempty" doc:"On sim, crash between two sends of the node's next broadcast."`
+
+	Join   string    `json:"join,omitempty" yaml:"join,omitempty" doc:"Churn: the name of a node that arrives."`
+	Depart Departure `json:"depart,omitempty" yaml:"depart,omitempty" doc:"Churn: how a node goes, leave or crash."`
+}
+
+// Schedule is a run's faults, in order of their start.
+type Schedule []Fault
+
+// End returns when the fault stops in a load of the given length.
+func (f Fault) End(load time.Duration) time.Duration {
+	if f.For == 0 {
+		return load
+	}
+	return min(load, f.At.D()+f.For.D())
+}

@@ -1,0 +1,76 @@
+package nemesis
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/faultline/faultline/internal/text"
+)
+
+// planChurn replaces one node at a time, so the number of nodes stays constant.
+func planChurn(p Planning) []Fault {
+	n := float64(len(p.Nodes))
+	rate := cmp.Or(p.Profile.ChurnRate, 8/n/p.Duration.Seconds()) * []float64{0.3, 0.6, 1, 1}[p.Rand.IntN(4)]
+	poisson := p.Rand.IntN(2) == 0
+	shape := Churn.Shapes()[p.Rand.IntN(len(Churn.Shapes()))]
+	if p.Params.Has("churn-rate") {
+		rate = p.Params.Number("churn-rate")
+	}
+	if p.Params.Has("churn-process") {
+		poisson = p.Params["churn-process"] == "poisson"
+	}
+	if p.Params.Has("churn-victims") {
+		shape = Shape(p.Params["churn-victims"])
+	}
+	if rate == 0 {
+		return nil
+	}
+	departures := p.Profile.Departures
+	if len(departures) == 0 {
+		departures = []Departure{Leaves, Crashes}
+	}
+	mean := min(1/(rate*n), 1e9)
+	var faults []Fault
+	for at := time.Duration(0); len(faults) <= MaxFaults; {
+		gap := mean
+		if poisson {
+			gap = min(gap*p.Rand.ExpFloat64(), 1e9)
+		}
+		at = max(at+time.Duration(gap*1e6)*time.Microsecond, p.earliestChurn(faults, rate))
+		if at >= p.Duration {
+			if len(faults) > 0 {
+				break
+			}
+			at = p.Duration / 2
+		}
+		faults = append(faults, Fault{
+			Kind: Churn, At: text.Duration(at), Shape: shape, Draw: p.Rand.Uint32(),
+			Join: NodeName(len(p.Nodes) + len(faults) + 1), Depart: departures[p.Rand.IntN(len(departures))],
+		})
+	}
+	return faults
+}
+
+// earliestChurn holds back a burst that would break the system's bound within one
+// window although the mean rate respects it.
+func (p Planning) earliestChurn(earlier []Fault, rate float64) time.Duration {
+	if rate >= p.Profile.ChurnBound {
+		return 0
+	}
+	window := p.Profile.ChurnWindow
+	allowed := max(1, ChurnAllowed(p.Profile, len(p.Nodes)))
+	if len(earlier) < allowed {
+		return 0
+	}
+	if p.Real {
+		window += window / 2
+	}
+	return earlier[len(earlier)-allowed].At.D() + window + time.Microsecond
+}
+
+// ChurnAllowed returns how many of n nodes may be replaced within one window.
+func ChurnAllowed(profile Profile, n int) int {
+	const roundingError = 1e-6
+	return int(math.Ceil(profile.ChurnBound*profile.ChurnWindow.Seconds()*float64(n)-roundingError)) - 1
+}

@@ -1,0 +1,77 @@
+package nemesis
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/faultline/faultline/internal/params"
+)
+
+// Profile holds what a system assumes of its world. The planner goes right up to
+// these bounds unless the test asks for more, and every run measures them. The
+// zero value is an asynchronous system that assumes nothing.
+type Profile struct {
+	// Delay bounds a message's time in flight, and Skew the difference between two clocks.
+	Delay, Skew time.Duration
+	// Lossless says that no message between running nodes is lost.
+	Lossless bool
+	// ChurnBound is the share of the nodes replaced each second that no
+	// ChurnWindow may reach.
+	ChurnBound  float64
+	ChurnWindow time.Duration
+
+	// ChurnRate is the hardest default churn, as a share of the nodes each second.
+	ChurnRate float64
+	// Departures are the ways in which churn takes nodes away; by default, both.
+	Departures []Departure
+	// CrashForever says that crashed nodes never restart. The planner then spares
+	// at least Survivors of them, and always one.
+	CrashForever bool
+	Survivors    int
+	// Downtime, if set, is the least time for which a crashed node stays down, and
+	// the time after which a node that halted itself is restarted.
+	Downtime time.Duration
+
+	// Planners replace the standard planner for some kinds.
+	Planners map[Kind]Planner
+}
+
+// Planner plans the faults of one kind. It returns at least one.
+type Planner func(Planning) []Fault
+
+// Planning is all that a planner may depend on.
+type Planning struct {
+	// Rand is a stream for this kind alone.
+	Rand *rand.Rand
+	// Nodes are the founders, n1 and up. Newcomers continue the numbering; see NodeName.
+	Nodes    []string
+	Duration time.Duration
+	// Kinds are all the kinds in the run.
+	Kinds   []Kind
+	Profile Profile
+	// Params holds every parameter of the test, Params of this package among them.
+	Params params.Values
+	// Real says that the machine adds its own delays, which need room under the bounds.
+	Real bool
+	// HasLeader says that the system can name its leader.
+	HasLeader bool
+}
+
+// Params are the parameters that set how hard faults are. Each overrides what
+// the system's assumptions allow, so they are also how a test goes beyond those.
+var Params = []params.Spec{
+	{Name: "delay", Kind: params.Duration, Max: 3600, Doc: "the longest delay that the delay fault causes"},
+	{Name: "skew", Kind: params.Duration, Max: 365 * 86400, Doc: "the widest difference between clocks that the clock fault causes"},
+	{Name: "loss", Kind: params.Number, Max: 1, Doc: "the share of messages that the loss fault drops"},
+	{Name: "duplicate", Kind: params.Number, Max: 1, Doc: "the share of messages that the duplicate fault doubles"},
+	{Name: "reorder", Kind: params.Number, Max: 1, Doc: "the share of messages that the reorder fault holds back"},
+	{Name: "churn-rate", Kind: params.Number, Max: 1000, Doc: "the share of the nodes that churn replaces each second"},
+	{Name: "churn-process", Kind: params.Choice, Choices: []string{"constant", "poisson"}, Doc: "how churn is spaced; by default the seed chooses"},
+	{Name: "churn-victims", Kind: params.Choice, Choices: []string{"random", "oldest", "active"}, Doc: "whom churn takes; by default the seed chooses"},
+	{Name: "partition-shapes", Kind: params.Choices, Choices: shapeNames(Partition), Doc: "the shapes of partition to use; by default all that fit"},
+	{Name: "crash-shapes", Kind: params.Choices, Choices: shapeNames(Crash), Doc: "whom crashes hit; by default all that fit"},
+	{Name: "pause-shapes", Kind: params.Choices, Choices: shapeNames(Pause), Doc: "whom pauses hit; by default all that fit"},
+	{Name: "fault-interval", Kind: params.Duration, Min: 0.001, Doc: "the mean length of a fault and of the calm after it; by default it follows the run's length"},
+	{Name: "latency", Kind: params.Duration, Max: 3600, Doc: "the mean delay between nodes when no fault is on"},
+	{Name: "latency-dist", Kind: params.Choice, Choices: []string{"constant", "uniform", "exponential"}, Doc: "how that latency varies; constant by default"},
+}

@@ -1,0 +1,139 @@
+// Package outcome holds the plain values that describe finished work. The harness
+// fills and stores them, and reports show them.
+package outcome
+
+import (
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+)
+
+// Format is the version of the stored formats.
+const Format = 1
+
+// Run is a judged run: result.json, and the line that --json prints.
+type Run struct {
+	Format  int    `json:"format"`
+	Version string `json:"version"`
+	Name    string `json:"name"`
+	// System is the built-in system, or else the test's name.
+	System   string `json:"system"`
+	Bug      string `json:"bug,omitempty"`
+	Workload string `json:"workload"`
+	Model    string `json:"model"`
+	Backend  string `json:"backend"`
+	Seed     uint64 `json:"seed"`
+	// Dir is the run's folder, or empty if none was kept.
+	Dir     string    `json:"dir"`
+	Started time.Time `json:"started"`
+	// Exact says that the seed repeats the history byte for byte.
+	Exact bool `json:"exact"`
+	// Interrupted says that the run was stopped before its time.
+	Interrupted bool `json:"interrupted,omitempty"`
+	checkers.Result
+	Stats Stats `json:"stats"`
+	// Repeat is the command that runs the same test with the same seed.
+	Repeat string `json:"repeat,omitempty"`
+}
+
+// Broken returns the names of the assumptions that did not hold.
+func (r Run) Broken() []string {
+	var names []string
+	for _, a := range r.Assumptions {
+		if !a.Held {
+			names = append(names, a.Name)
+		}
+	}
+	return names
+}
+
+// Property returns the property of the first violation, or "".
+func (r Run) Property() string {
+	if len(r.Violations) == 0 {
+		return ""
+	}
+	return r.Violations[0].Property
+}
+
+// Counts are operations by outcome. One that never completed counts as Info.
+type Counts struct {
+	Ops  int `json:"ops"`
+	OK   int `json:"ok"`
+	Fail int `json:"fail"`
+	Info int `json:"info"`
+}
+
+// Stats say what a run covered.
+type Stats struct {
+	Counts
+	ByF map[string]Counts `json:"by_f"`
+	// Faults counts the faults that took effect, and ByKind splits that count.
+	Faults int            `json:"faults"`
+	ByKind map[string]int `json:"faults_by_kind"`
+	// Unfired names the kinds that the test asked for and that never took effect.
+	Unfired []string `json:"unfired,omitempty"`
+	// Lines is the length of the history, and Seconds the time that it spans.
+	Lines   int     `json:"lines"`
+	Seconds float64 `json:"seconds"`
+	// Messages counts what nodes sent to nodes and services.
+	Messages      int     `json:"messages"`
+	MessagesPerOp float64 `json:"msgs_per_op"`
+	// Availability is the share of operations that succeeded.
+	Availability float64 `json:"availability"`
+}
+
+// Message is one line of messages.jsonl, which holds the messages of a failed
+// simulated run around its first violation.
+type Message struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+	Type string `json:"type"`
+	// Body is the message as JSON text, cut short if it is long.
+	Body string        `json:"body"`
+	Sent time.Duration `json:"sent"`
+	// Received is history.NoTime for a message that never arrived.
+	Received time.Duration `json:"received"`
+}
+
+// FaultLine is the value of a nemesis line. Its f is "start-KIND" or "stop-KIND",
+// which share an ID; "churn"; or "skip-KIND", for a fault that found no victim.
+type FaultLine struct {
+	ID    int      `json:"id"`
+	Shape string   `json:"shape,omitempty"`
+	Nodes []string `json:"nodes,omitempty"`
+	// Links maps each node to those whose traffic from it is affected. It is left
+	// out where the fault affects all links, or there are too many to list.
+	Links map[string][]string `json:"links,omitempty"`
+	// Durations are in nanoseconds, as in the history's time.
+	Delay  time.Duration `json:"delay,omitempty"`
+	Jitter time.Duration `json:"jitter,omitempty"`
+	Chance float64       `json:"chance,omitempty"`
+	Offset time.Duration `json:"offset,omitempty"`
+	Drift  float64       `json:"drift,omitempty"`
+	Period time.Duration `json:"period,omitempty"`
+	// Join and Depart describe churn: the newcomer, and how Nodes went.
+	Join   string `json:"join,omitempty"`
+	Depart string `json:"depart,omitempty"`
+}
+
+// The events that the harness records for every node, and its own nemesis lines.
+const (
+	Start    = "start"    // the node is up, for the first time or again
+	Crash    = "crash"    // it is down; the value says why, unless a crash fault did it
+	Left     = "left"     // it was stopped after its leave operation
+	Begin    = "begin"    // nemesis: the load and the schedule begin
+	Measured = "measured" // nemesis, last: the conditions that the run met
+)
+
+// Evidence is all that a run folder holds for a report.
+type Evidence struct {
+	Run      Run
+	History  []history.Op
+	Messages []Message
+	// Logs holds the path of each node's log. A line there is the time in seconds,
+	// a space and the node's text.
+	Logs map[string]string
+	// Test is the text of test.yaml.
+	Test string
+}

@@ -1,0 +1,44 @@
+package testenv
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/gofrs/flock"
+)
+
+// Binary returns the path of the faultline command, built from this source tree.
+// Test packages share one file, so that it is linked once and not once each.
+func Binary(t testing.TB) string {
+	t.Helper()
+	path, err := buildOnce()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+var buildOnce = sync.OnceValues(func() (string, error) {
+	tree := sha256.Sum256([]byte(Root()))
+	dir := filepath.Join(os.TempDir(), fmt.Sprintf("faultline-test-%d-%x", os.Getuid(), tree[:6]))
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	path := filepath.Join(dir, "faultline")
+	build := exec.Command("go", "build", "-o", path, "./cmd/faultline")
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building faultline: %w\n%s", err, output)
+	}
+	return path, nil
+})
