@@ -1,6 +1,10 @@
 package history
 
-import "strconv"
+import (
+	"strconv"
+
+	"github.com/faultline/faultline/internal/checkers/canon"
+)
 
 // AppendJSON appends the line as history.jsonl holds it, without the newline.
 func (op Op) AppendJSON(b []byte) []byte {
@@ -12,12 +16,12 @@ func (op Op) AppendJSON(b []byte) []byte {
 	if op.Process.IsClient() {
 		b = strconv.AppendInt(b, int64(op.Process.Client), 10)
 	} else {
-		b = appendQuoted(b, op.Process.Name)
+		b = canon.AppendString(b, op.Process.Name)
 	}
 	if op.Node != "" {
-		b = appendQuoted(append(b, `,"node":`...), op.Node)
+		b = canon.AppendString(append(b, `,"node":`...), op.Node)
 	}
-	b = appendQuoted(append(b, `,"f":`...), op.F)
+	b = canon.AppendString(append(b, `,"f":`...), op.F)
 	if op.Key != Null {
 		b = append(append(b, `,"key":`...), op.Key...)
 	}
@@ -25,7 +29,7 @@ func (op Op) AppendJSON(b []byte) []byte {
 		b = append(append(b, `,"value":`...), op.Value.String()...)
 	}
 	if op.Error != "" {
-		b = appendQuoted(append(b, `,"error":`...), op.Error)
+		b = canon.AppendString(append(b, `,"error":`...), op.Error)
 	}
 	return append(b, '}')
 }

@@ -1,17 +1,17 @@
 package history
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"strconv"
 	"strings"
+
+	"github.com/faultline/faultline/internal/checkers/canon"
 )
 
 // Value is a JSON value as canonical text: no spaces, object keys sorted and
-// integers exact. Equal values are therefore equal strings, and can be map keys.
+// numbers exact. Equal values are therefore equal strings, and can be map keys.
 type Value string
 
 // Null is JSON's null, and the zero Value.
@@ -21,7 +21,7 @@ const Null Value = ""
 func Int(n int64) Value { return Value(strconv.FormatInt(n, 10)) }
 
 // Text returns s as a Value that holds a JSON string.
-func Text(s string) Value { return Value(appendQuoted(make([]byte, 0, len(s)+2), s)) }
+func Text(s string) Value { return Value(canon.AppendString(make([]byte, 0, len(s)+2), s)) }
 
 // List returns a Value that holds a JSON array of items.
 func List(items ...Value) Value {
@@ -40,6 +40,18 @@ func List(items ...Value) Value {
 // Of returns the Value of anything that encoding/json can encode. It panics on
 // anything else, which is a mistake in the calling program.
 func Of(v any) Value {
+	switch v := v.(type) {
+	case nil:
+		return Null
+	case int:
+		return Int(int64(v))
+	case int64:
+		return Int(v)
+	case string:
+		return Text(v)
+	case bool:
+		return Value(strconv.FormatBool(v))
+	}
 	data, err := json.Marshal(v)
 	if err == nil {
 		var value Value
@@ -50,27 +62,20 @@ func Of(v any) Value {
 	panic(fmt.Sprintf("history.Of(%T): %v", v, err))
 }
 
-// Parse returns the Value of one JSON text.
+// Parse returns the Value of one JSON text. Numbers keep all their digits, and
+// equal ones such as 1 and 1.0 give one Value. Collections may nest 500 deep.
 func Parse(data []byte) (Value, error) {
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.UseNumber()
-	var tree any
-	if err := decoder.Decode(&tree); err != nil {
+	s := canon.Scanner{Text: data, Out: make([]byte, 0, len(data))}
+	if err := s.JSON(); err != nil {
 		return Null, err
 	}
-	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
+	if s.SkipJSONSpace(); s.At < len(data) {
 		return Null, errors.New("text follows the JSON value")
 	}
-	if tree == nil {
+	if string(s.Out) == "null" {
 		return Null, nil
 	}
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(tree); err != nil {
-		return Null, err
-	}
-	return Value(bytes.TrimSuffix(out.Bytes(), []byte("\n"))), nil
+	return Value(s.Out), nil
 }
 
 // String returns the value's JSON text.
@@ -106,25 +111,13 @@ func (v Value) List() ([]Value, bool) {
 		return nil, false
 	}
 	var items []Value
-	start, depth, quoted := 1, 0, false
-	for i := 1; i < len(v); i++ {
-		switch c := v[i]; {
-		case quoted && c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-		case c == '[' || c == '{':
-			depth++
-		case depth > 0 && (c == ']' || c == '}'):
-			depth--
-		case depth == 0 && (c == ',' || c == ']') && i > start:
-			item := v[start:i]
-			if item == "null" {
-				item = Null
-			}
-			items, start = append(items, item), i+1
+	for start := 1; start < len(v)-1; {
+		end := canon.ItemEnd(string(v), start)
+		item := v[start:end]
+		if item == "null" {
+			item = Null
 		}
+		items, start = append(items, item), end+1
 	}
 	return items, true
 }
@@ -139,17 +132,4 @@ func (v Value) MarshalJSON() ([]byte, error) { return []byte(v.String()), nil }
 func (v *Value) UnmarshalJSON(data []byte) (err error) {
 	*v, err = Parse(data)
 	return err
-}
-
-func appendQuoted(b []byte, s string) []byte {
-	for i := range len(s) {
-		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
-			var out bytes.Buffer
-			encoder := json.NewEncoder(&out)
-			encoder.SetEscapeHTML(false)
-			_ = encoder.Encode(s) // a string always encodes
-			return append(b, bytes.TrimSuffix(out.Bytes(), []byte("\n"))...)
-		}
-	}
-	return append(append(append(b, '"'), s...), '"')
 }

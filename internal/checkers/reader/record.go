@@ -1,0 +1,235 @@
+package reader
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"math/bits"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/text"
+)
+
+// field is one of the keys of an entry that have a meaning.
+type field uint8
+
+const (
+	fieldType field = iota
+	fieldProcess
+	fieldF
+	fieldValue
+	fieldIndex
+	fieldTime
+	fieldNode
+	fieldKey
+	fieldError
+	fieldOther
+)
+
+var fieldNames = [...]string{"type", "process", "f", "value", "index", "time", "node", "key", "error"}
+
+// fieldOf returns the field that a key, as canonical JSON, names.
+func fieldOf(key []byte) field {
+	switch string(key) {
+	case `"type"`:
+		return fieldType
+	case `"process"`:
+		return fieldProcess
+	case `"f"`:
+		return fieldF
+	case `"value"`:
+		return fieldValue
+	case `"index"`:
+		return fieldIndex
+	case `"time"`:
+		return fieldTime
+	case `"node"`:
+		return fieldNode
+	case `"key"`:
+		return fieldKey
+	case `"error"`:
+		return fieldError
+	}
+	key = bytes.Trim(key, `": `)
+	for i, name := range fieldNames {
+		if len(key) == len(name) && strings.EqualFold(string(key), name) {
+			return field(i)
+		}
+	}
+	return fieldOther
+}
+
+// record builds one operation from its fields, each given as canonical JSON.
+type record struct {
+	op   history.Op
+	seen uint16
+	// words and names hold the few strings that most lines repeat.
+	words, names map[string]string
+	// values is a block that many values share, which saves an allocation each.
+	values strings.Builder
+}
+
+func (r *record) reset() {
+	r.op, r.seen = history.Op{Index: -1, Time: history.NoTime}, 0
+}
+
+func (r *record) set(name field, value []byte) error {
+	if name == fieldOther {
+		return nil
+	}
+	if r.seen&(1<<name) != 0 {
+		return fmt.Errorf("the entry has %q twice", fieldNames[name])
+	}
+	r.seen |= 1 << name
+	switch name {
+	case fieldType:
+		return r.setType(value)
+	case fieldProcess:
+		return r.setProcess(value)
+	case fieldF:
+		r.op.F = intern(&r.words, value, foldWord)
+	case fieldValue:
+		r.op.Value = r.value(value)
+	case fieldIndex:
+		if n, ok := natural(value); ok && n <= math.MaxInt {
+			r.op.Index = int(n)
+		}
+	case fieldTime:
+		r.op.Time = nanoseconds(value)
+	case fieldNode:
+		r.op.Node = intern(&r.names, value, unquote)
+	case fieldKey:
+		r.op.Key = r.value(value)
+	case fieldError:
+		r.op.Error = intern(&r.names, value, unquote)
+	}
+	return nil
+}
+
+func (r *record) setType(value []byte) error {
+	switch string(value) {
+	case `"invoke"`:
+		r.op.Type = history.Invoke
+	case `"ok"`:
+		r.op.Type = history.OK
+	case `"fail"`:
+		r.op.Type = history.Fail
+	case `"info"`:
+		r.op.Type = history.Info
+	default:
+		name, err := text.Match("type", foldWord(history.Value(value)), []string{"invoke", "ok", "fail", "info"})
+		if err != nil {
+			return err
+		}
+		return r.setType([]byte(history.Text(name)))
+	}
+	return nil
+}
+
+func (r *record) setProcess(value []byte) error {
+	if n, ok := natural(value); ok && n <= math.MaxInt {
+		r.op.Process.Client = int(n)
+		return nil
+	}
+	if n, err := strconv.Atoi(string(value)); err == nil {
+		r.op.Process.Client = n
+		return nil
+	}
+	name := intern(&r.names, value, unquote)
+	if name == "" || (value[0] != '"' && value[0] != '[' && value[0] != '{') {
+		return fmt.Errorf("the process is %s; it must be a client's number or a name", text.Shorten(string(value), 40))
+	}
+	if strings.EqualFold(strings.Trim(name, ": "), history.Nemesis) {
+		name = history.Nemesis
+	}
+	r.op.Process.Name = name
+	return nil
+}
+
+// complete checks that the fields make an operation.
+func (r *record) complete() error {
+	if process := r.op.Process.Name; process != "" && process[0] <= '9' && process != r.op.Node {
+		if n, err := strconv.Atoi(strings.TrimSpace(process)); err == nil { // a client's number in quotes
+			r.op.Process = history.Process{Client: n}
+		}
+	}
+	required := uint16(1<<fieldType | 1<<fieldProcess)
+	if r.op.Process.IsClient() {
+		required |= 1 << fieldF
+	}
+	if missing := required &^ r.seen; missing != 0 {
+		return fmt.Errorf("the entry has no %q", fieldNames[bits.TrailingZeros16(missing)])
+	}
+	return nil
+}
+
+func (r *record) value(value []byte) history.Value {
+	const blockBytes = 16 << 10
+	if string(value) == "null" {
+		return history.Null
+	}
+	if len(value) > blockBytes/8 {
+		return history.Value(value)
+	}
+	if r.values.Len()+len(value) > r.values.Cap() {
+		r.values.Reset()
+		r.values.Grow(blockBytes)
+	}
+	r.values.Write(value)
+	return history.Value(r.values.String()[r.values.Len()-len(value):])
+}
+
+func intern(table *map[string]string, value []byte, convert func(history.Value) string) string {
+	const maxEntries = 4096
+	converted, ok := (*table)[string(value)]
+	if !ok {
+		if *table == nil || len(*table) >= maxEntries {
+			*table = map[string]string{}
+		}
+		key := string(value)
+		converted = convert(history.Value(key))
+		(*table)[key] = converted
+	}
+	return converted
+}
+
+// unquote returns a string's content, nothing for null, and other values as JSON.
+func unquote(value history.Value) string {
+	if s, ok := value.Text(); ok || value == "null" {
+		return s
+	}
+	return string(value)
+}
+
+// foldWord gives one spelling to "read", "READ" and the ":read" of a converted keyword.
+func foldWord(value history.Value) string {
+	return strings.ToLower(strings.TrimPrefix(strings.TrimSpace(unquote(value)), ":"))
+}
+
+func natural(digits []byte) (n int64, ok bool) {
+	if len(digits) > 18 {
+		n, err := strconv.ParseInt(string(digits), 10, 64)
+		return n, err == nil && n >= 0
+	}
+	for _, c := range digits {
+		if c-'0' > 9 {
+			return 0, false
+		}
+		n = n*10 + int64(c-'0')
+	}
+	return n, true
+}
+
+// nanoseconds is lenient, because the order of lines and not their time decides what came first.
+func nanoseconds(value []byte) time.Duration {
+	if n, ok := natural(value); ok {
+		return time.Duration(n)
+	}
+	if n, err := strconv.ParseFloat(string(bytes.Trim(value, `"`)), 64); err == nil && n >= 0 && n < math.MaxInt64 {
+		return time.Duration(n)
+	}
+	return history.NoTime
+}
