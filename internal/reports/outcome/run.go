@@ -137,3 +137,10 @@ type Evidence struct {
 	// Test is the text of test.yaml.
 	Test string
 }
+
+// Progress is how far a run has come.
+type Progress struct {
+	Phase           string
+	Elapsed         time.Duration
+	Ops, OK, Faults int
+}
