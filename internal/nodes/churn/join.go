@@ -1,0 +1,152 @@
+// Package churn holds a regular register and a set for a synchronous system in
+// which nodes keep arriving and leaving. Every node has a full copy; the two
+// objects share the join protocol by which a newcomer gets its own.
+package churn
+
+import (
+	"time"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/nodes"
+)
+
+// The bugs that both objects can be asked to make.
+const (
+	NoInitialWait = "no-initial-wait"
+	DeafJoiner    = "deaf-joiner"
+	EarlyAck      = "early-ack"
+)
+
+// inquiry asks every node for its copy.
+type inquiry struct{}
+
+func (inquiry) Type() string { return "inquiry" }
+
+// replica is what the join protocol needs of an object.
+type replica interface {
+	// needsInquiry is asked after the initial wait.
+	needsInquiry() bool
+	// adopt ends the join: the best reply becomes the local copy.
+	adopt()
+	// snapshot returns the reply to an inquiry.
+	snapshot() nodes.Message
+}
+
+type phase uint8
+
+const (
+	outside phase = iota
+	joining
+	active
+)
+
+// member takes a node from outside the system to active.
+type member struct {
+	env     nodes.Env
+	object  replica
+	delta   time.Duration
+	bug     string
+	phase   phase
+	replyTo []string
+	joins   []nodes.Call
+}
+
+func newMember(config nodes.Config, object replica) member {
+	return member{object: object, delta: params.Values(config.Params).Duration("delta"), bug: config.Bug}
+}
+
+// Start makes a founder active. A newcomer stays outside until it is asked to
+// join: only then is it sure that others' broadcasts reach it, which the initial
+// wait relies on. A restarted node has lost its copy, so it joins like a newcomer.
+func (m *member) Start(env nodes.Env) {
+	const startedKey = "started"
+	m.env = env
+	restarted := env.Load(startedKey) != history.Null
+	env.Save(startedKey, history.Int(1))
+	switch {
+	case restarted:
+		m.enter()
+	case env.Founder():
+		m.phase = active
+	}
+}
+
+// enter waits δ, so that every update broadcast before this node entered has
+// reached the others, and then 2δ for their copies.
+func (m *member) enter() {
+	m.phase = joining
+	wait := m.delta
+	if m.bug == NoInitialWait {
+		wait = 0
+	}
+	m.env.After(wait, func() {
+		if !m.object.needsInquiry() {
+			m.activate()
+			return
+		}
+		m.env.Broadcast(inquiry{})
+		m.env.After(2*m.delta, m.activate)
+	})
+}
+
+func (m *member) activate() {
+	m.object.adopt()
+	m.phase = active
+	for _, node := range m.replyTo {
+		m.env.Send(node, m.object.snapshot())
+	}
+	for _, call := range m.joins {
+		m.env.Reply(call, history.Null)
+	}
+	m.replyTo, m.joins = nil, nil
+}
+
+func (m *member) inquired(from string) {
+	switch m.phase {
+	case active:
+		m.env.Send(from, m.object.snapshot())
+	case joining:
+		m.replyTo = append(m.replyTo, from)
+	}
+}
+
+// hearsUpdates reports whether the node takes in others' updates now.
+func (m *member) hearsUpdates() bool {
+	return m.phase == active || m.phase == joining && m.bug != DeafJoiner
+}
+
+// admit handles a join, refuses what the node cannot serve, and reports whether
+// the call is left for the object.
+func (m *member) admit(call nodes.Call) bool {
+	if m.phase == outside {
+		m.enter()
+	}
+	switch {
+	case call.F == "join" && m.phase == active:
+		m.env.Reply(call, history.Null)
+	case call.F == "join":
+		m.joins = append(m.joins, call)
+	case m.phase != active:
+		m.env.Refuse(call, "the node is still joining")
+	case call.Key != history.Null:
+		m.env.Refuse(call, "the system holds one object, which has no key")
+	default:
+		return true
+	}
+	return false
+}
+
+// publish broadcasts an update and acknowledges it once every node must have it.
+// The author delivers its own broadcast last, the worst that the model allows.
+func (m *member) publish(call nodes.Call, update nodes.Message, deliver func()) {
+	m.env.Broadcast(update)
+	wait := m.delta
+	if m.bug == EarlyAck {
+		wait /= 2
+	}
+	m.env.After(wait, func() {
+		deliver()
+		m.env.Reply(call, history.Null)
+	})
+}
