@@ -1,0 +1,103 @@
+package discovery
+
+import (
+	"context"
+	"slices"
+
+	"github.com/faultline/faultline/checkers/history"
+)
+
+// maxSamples bounds the points of the diameter's curve.
+const maxSamples = 200
+
+// graph is the undirected join-connectivity graph: the live, active nodes, with an
+// edge wherever one knows another.
+type graph struct {
+	nodes      []*node
+	neighbours [][]int32
+	// steps counts the work done on it.
+	steps int
+}
+
+// graphAt returns the graph just after the line at a position.
+func (h *record) graphAt(position int) *graph {
+	g := &graph{steps: len(h.nodes)}
+	vertex := slices.Repeat([]int32{-1}, len(h.nodes))
+	for _, n := range h.nodes {
+		if n.activated <= position && position < n.crashed {
+			vertex[n.number], g.nodes = int32(len(g.nodes)), append(g.nodes, n)
+		}
+	}
+	g.neighbours = make([][]int32, len(g.nodes))
+	for u, n := range g.nodes {
+		known := n.worldAt(position).known
+		g.steps += len(known)
+		for _, k := range known {
+			if v := vertex[k]; v >= 0 && int(v) != u {
+				g.neighbours[u], g.neighbours[v] = append(g.neighbours[u], v), append(g.neighbours[v], int32(u))
+			}
+		}
+	}
+	return g
+}
+
+// search fills in the distance from the source of each vertex that it reaches and
+// that has none yet, counting from 1. It returns them, nearest first.
+func (g *graph) search(source int32, distance, queue []int32) []int32 {
+	queue, distance[source] = append(queue[:0], source), 1
+	// Stopping once all are reached makes a dense graph as cheap as a sparse one.
+	for next := 0; next < len(queue) && len(queue) < len(g.nodes); next++ {
+		u := queue[next]
+		g.steps += len(g.neighbours[u])
+		for _, v := range g.neighbours[u] {
+			if distance[v] == 0 {
+				distance[v], queue = distance[u]+1, append(queue, v)
+			}
+		}
+	}
+	return queue
+}
+
+// measure returns the number of components and, if there is one, its diameter.
+func (g *graph) measure(ctx context.Context) (components, diameter int) {
+	distance, queue := make([]int32, len(g.nodes)), []int32(nil)
+	for u := range distance {
+		if distance[u] == 0 {
+			components++
+			queue = g.search(int32(u), distance, queue)
+		}
+	}
+	for u := 0; components == 1 && u < len(distance) && ctx.Err() == nil; u++ {
+		clear(distance)
+		queue = g.search(int32(u), distance, queue)
+		diameter = max(diameter, int(distance[queue[len(queue)-1]])-1)
+	}
+	return components, diameter
+}
+
+// diameters returns the diameter over time, as [nanoseconds, diameter] at each
+// change, with null while the graph is disconnected. A long history is sampled, so
+// that the curve costs no more than a few readings of it.
+func (h *record) diameters(ctx context.Context) history.Value {
+	var changes []int
+	for at, op := range h.ops {
+		if op.F == "world" || op.F == "crash" || op.F == "left" || op.F == "join" && op.Type == history.OK {
+			changes = append(changes, at)
+		}
+	}
+	var points []history.Value
+	last, budget, stride := history.Value("none yet"), 5_000_000+10*h.names, len(changes)/maxSamples+1
+	for i, steps := 0, 0; i < len(changes) && ctx.Err() == nil; i++ {
+		if at := changes[i]; i == len(changes)-1 || i%stride == 0 && steps <= budget/len(changes)*i {
+			g, value := h.graphAt(at), history.Null
+			components, diameter := g.measure(ctx)
+			if steps += g.steps; components == 1 {
+				value = history.Int(int64(diameter))
+			}
+			if components > 0 && (value != last || i == len(changes)-1) {
+				points, last = append(points, history.List(history.Int(int64(h.ops[at].Time)), value)), value
+			}
+		}
+	}
+	return history.List(points...)
+}
