@@ -1,0 +1,34 @@
+package agent
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+const stallTick = 10 * time.Millisecond
+
+// StallMeter measures how long the machine keeps this process from running.
+type StallMeter struct{ worst atomic.Int64 }
+
+// Watch measures until stop closes, and calls tick each time that it wakes.
+func (m *StallMeter) Watch(stop <-chan struct{}, tick func()) {
+	timer := time.NewTimer(stallTick)
+	defer timer.Stop()
+	for last := time.Now(); ; timer.Reset(stallTick) {
+		select {
+		case <-stop:
+			return
+		case <-timer.C:
+		}
+		now := time.Now()
+		m.Note(now.Sub(last) - stallTick)
+		last = now
+		tick()
+	}
+}
+
+// Note takes a stall that was seen elsewhere.
+func (m *StallMeter) Note(stall time.Duration) { raise(&m.worst, stall) }
+
+// Worst returns the longest stall so far.
+func (m *StallMeter) Worst() time.Duration { return time.Duration(m.worst.Load()) }
