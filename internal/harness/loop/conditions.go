@@ -25,6 +25,8 @@ type Conditions struct {
 	Unfinished  []string `json:"unfinished,omitempty"`
 	Warnings    []string `json:"warnings,omitempty"`
 	Interrupted bool     `json:"interrupted,omitempty"`
+	// Unmeasured says that the run was killed before it could write this line.
+	Unmeasured bool `json:"-"`
 }
 
 func (c *Conditions) notice(started nemesis.Fault, base nemesis.Link, inForce []*fault) {

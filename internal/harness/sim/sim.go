@@ -80,7 +80,7 @@ type step struct {
 	sent    time.Duration
 }
 
-// New starts the founders.
+// New makes the founders' hosts.
 func New(config Config) *Sim {
 	s := &Sim{config: config, key: random.Key(config.Seed).Named("sim"), byName: map[string]*host{}, generation: 1}
 	if config.WallTime {
@@ -89,13 +89,17 @@ func New(config Config) *Sim {
 	for _, name := range config.Founders {
 		s.addHost(name, config.Founders, true)
 	}
+	return s
+}
+
+// Start starts the founders.
+func (s *Sim) Start() {
 	for _, h := range s.hosts {
 		h.life = s.newLife(h)
 	}
 	for _, h := range s.hosts {
 		s.boot(h)
 	}
-	return s
 }
 
 // Now implements cluster.Cluster.

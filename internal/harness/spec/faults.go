@@ -29,3 +29,6 @@ func (f *Faults) UnmarshalText(data []byte) error {
 	}
 	return nil
 }
+
+// Validate gives the kinds of a list their standard spelling.
+func (f *Faults) Validate() error { return f.UnmarshalText([]byte(text.Join(*f, ","))) }

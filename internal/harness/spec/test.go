@@ -25,6 +25,12 @@ const (
 // Backends returns every backend.
 func Backends() []Backend { return []Backend{OnSim, OnLocal, OnDocker, OnSSH} }
 
+// Validate gives the name its standard spelling.
+func (b *Backend) Validate() (err error) {
+	*b, err = text.Match("backend", string(*b), Backends())
+	return err
+}
+
 // Path is a file on the controller. In a test file it is relative to that file,
 // and the decoder makes it absolute if it exists there; a bare name that does not
 // is left to be found on PATH.
@@ -56,4 +62,7 @@ type Test struct {
 
 	Docker *Docker `yaml:"docker,omitempty" doc:"Settings for the docker backend."`
 	SSH    *SSH    `yaml:"ssh,omitempty" doc:"Settings for the ssh backend."`
+
+	// Source is the file that the test came from, if any.
+	Source *Source `yaml:"-"`
 }

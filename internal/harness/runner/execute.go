@@ -1,0 +1,187 @@
+package runner
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/harness/cluster"
+	"github.com/faultline/faultline/internal/harness/folder"
+	"github.com/faultline/faultline/internal/harness/loop"
+	"github.com/faultline/faultline/internal/harness/sim"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/reports/html"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/text"
+)
+
+// Options say what to do around a run.
+type Options struct {
+	// Dir is the run's folder, which is made if need be. Without one nothing is
+	// written, which is much faster; an exact run can be repeated to keep it.
+	Dir string
+	// Repeat is the command that repeats the run; by default, a replay of Dir.
+	Repeat string
+	Meter  *loop.Meter
+}
+
+// Record is a finished run.
+type Record struct {
+	outcome.Run
+	History []history.Op
+	// Turns are the turns that clients took, which spec.Test.Turns can select from.
+	Turns []loop.TurnLine
+}
+
+// Execute runs a plan and judges it. When ctx ends it heals the cluster and
+// judges what was recorded. Its error means that the harness or the set-up failed.
+func Execute(ctx context.Context, p *Plan, options Options) (Record, error) {
+	started := time.Now()
+	options.Meter = cmp.Or(options.Meter, &loop.Meter{})
+	record, warnings, err := p.perform(ctx, options)
+	if err != nil {
+		return record, err
+	}
+	options.Meter.Checking()
+	if record.Run, err = p.Judge(ctx, record.History); err != nil {
+		return record, err
+	}
+	record.Started, record.Dir, record.Repeat = started.UTC().Truncate(time.Millisecond), options.Dir, options.Repeat
+	record.Warnings = append(record.Warnings, warnings...)
+	if options.Dir == "" {
+		return record, nil
+	}
+	record.Repeat = cmp.Or(record.Repeat, text.ShellWords("faultline", "replay", options.Dir))
+	return record, p.store(ctx, record)
+}
+
+// perform makes the history, and streams it to the folder if there is one.
+func (p *Plan) perform(ctx context.Context, options Options) (record Record, warnings []string, err error) {
+	var log cluster.Log
+	stream := func(history.Op) error { return nil }
+	if options.Dir != "" {
+		if err := folder.Claim(options.Dir, p.Test, p.Schedule); err != nil {
+			return record, nil, err
+		}
+		recorder, recordErr := folder.Record(options.Dir)
+		if recordErr != nil {
+			return record, nil, recordErr
+		}
+		log, stream = recorder.Log, recorder.Append
+		defer func() {
+			cut, closeErr := recorder.Close()
+			if slices.Sort(cut); len(cut) > 0 {
+				warnings = append(warnings, fmt.Sprintf("the log of %s was cut at its limit of %d MiB", strings.Join(cut, ", "), folder.MaxLogBytes>>20))
+			}
+			err = cmp.Or(err, closeErr)
+		}()
+	}
+	config, err := p.loopConfig(options.Meter)
+	if err != nil {
+		return record, nil, err
+	}
+	const linesPerOp, mostReserved = 2.1, 1 << 20
+	lines := make([]history.Op, 0, 64+int(min(p.Test.Rate*p.Test.Duration.D().Seconds()*linesPerOp, mostReserved)))
+	config.Record = func(line history.Op) error {
+		lines = append(lines, line)
+		return stream(line)
+	}
+	if p.Test.On == spec.OnSim {
+		record.Turns, err = p.simulate(ctx, config, sim.Config{Log: log})
+	} else {
+		record.Turns, err = p.runOnHosts(ctx, config, log)
+	}
+	record.History = lines
+	return record, nil, err
+}
+
+func (p *Plan) loopConfig(meter *loop.Meter) (loop.Config, error) {
+	t := p.Test
+	workload, err := p.Workload.New(p.setup())
+	return loop.Config{
+		Seed: *t.Seed, Founders: p.Founders, Workload: workload, Clients: t.Clients, Rate: t.Rate, ActsOn: t.Turns.Has,
+		Duration: t.Duration.D(), Timeout: t.Timeout.D(), Settle: t.Settle.D(),
+		Schedule: p.Schedule, Profile: p.Terms.Profile, Base: p.baseLink(), Meter: meter,
+	}, err
+}
+
+func (p *Plan) runOnHosts(ctx context.Context, config loop.Config, log cluster.Log) ([]loop.TurnLine, error) {
+	if log == nil {
+		log = func(string, time.Duration, string) {}
+	}
+	hosts, err := p.startReal(ctx, log)
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil, nil // interrupted: an empty history is judged unknown
+		}
+		return nil, err
+	}
+	turns, err := loop.Run(ctx, config, hosts)
+	return turns, errors.Join(err, hosts.Close())
+}
+
+func (p *Plan) store(ctx context.Context, record Record) error {
+	if err := folder.WriteJSON(filepath.Join(record.Dir, folder.ResultFile), record.Run); err != nil {
+		return err
+	}
+	if record.Verdict == checkers.Invalid && p.Exact() {
+		if messages := p.traceViolation(ctx, record); len(messages) > 0 {
+			if err := folder.WriteMessages(record.Dir, messages); err != nil {
+				return err
+			}
+		}
+	}
+	return WriteReport(record)
+}
+
+// WriteReport writes the report into a run's folder.
+func WriteReport(record Record) error {
+	evidence, err := folder.Surroundings(record.Dir)
+	if err != nil {
+		return err
+	}
+	evidence.Run, evidence.History = record.Run, record.History
+	var page bytes.Buffer
+	if err := html.WriteRun(&page, evidence); err != nil {
+		return fmt.Errorf("writing the report: %w", err)
+	}
+	return folder.WriteFile(filepath.Join(record.Dir, folder.ReportFile), page.Bytes())
+}
+
+// Open returns the plan of a stored run.
+func Open(dir string) (*Plan, error) {
+	test, err := folder.Test(dir)
+	if err != nil {
+		return nil, err
+	}
+	return Resolve(test)
+}
+
+// Recheck judges a stored run again, even one that was killed. It writes nothing.
+func Recheck(ctx context.Context, dir string) (Record, error) {
+	plan, err := Open(dir)
+	if err != nil {
+		return Record{}, err
+	}
+	stored, err := folder.History(ctx, dir)
+	if err != nil {
+		return Record{}, err
+	}
+	run, err := plan.Judge(ctx, stored.Ops)
+	if err != nil {
+		return Record{}, &spec.Error{File: filepath.Join(dir, folder.HistoryFile), Err: err}
+	}
+	earlier, _ := folder.Result(dir) // a killed run has none
+	run.Dir, run.Started = dir, earlier.Started
+	run.Repeat = text.ShellWords("faultline", "replay", dir)
+	run.Warnings = append(stored.Warnings, run.Warnings...)
+	return Record{Run: run, History: stored.Ops}, nil
+}

@@ -1,0 +1,90 @@
+package runner
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/nemesis"
+)
+
+// faultParams are the parameters that only mean something with a kind of fault on.
+var faultParams = map[nemesis.Kind][]string{
+	nemesis.Partition: {"partition-shapes"},
+	nemesis.Crash:     {"crash-shapes"},
+	nemesis.Pause:     {"pause-shapes"},
+	nemesis.Delay:     {"delay"},
+	nemesis.Loss:      {"loss"},
+	nemesis.Duplicate: {"duplicate"},
+	nemesis.Reorder:   {"reorder"},
+	nemesis.Skew:      {"skew"},
+	nemesis.Churn:     {"churn-rate", "churn-process", "churn-victims"},
+}
+
+func (p *Plan) planFaults() (err error) {
+	t := &p.Test
+	if p.Params["latency-dist"] == "exponential" && t.On != spec.OnSim {
+		return spec.Errorf("params.latency-dist", "only sim has exponential latency; use constant or uniform on %s", t.On)
+	}
+	if t.Schedule != nil {
+		p.Schedule = t.Schedule
+		err = p.checkSchedule()
+		t.Schedule, t.Faults = p.Schedule, append(spec.Faults{}, p.Schedule.Kinds()...)
+		return err
+	}
+	if t.Faults == nil {
+		t.Faults = p.defaultFaults()
+	}
+	asksLeader := strings.Contains(p.Params["partition-shapes"]+p.Params["crash-shapes"]+p.Params["pause-shapes"], string(nemesis.Leader))
+	if asksLeader && !p.canNameLeader() {
+		return spec.Errorf("params", "a fault aims at the leader, and this test has no way to name one")
+	}
+	p.Schedule, err = nemesis.Plan(*t.Seed, nemesis.Planning{
+		Nodes: p.Founders, Duration: t.Duration.D(), Kinds: t.Faults, Profile: p.Terms.Profile, Params: p.Params,
+		Real: !p.Exact(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
+	})
+	return spec.Blame("faults", err)
+}
+
+// defaultFaults returns the system's own faults, and those that a parameter
+// tunes; a parameter of zero switches its fault off. A user's system gets none
+// by default, since nobody has said what it should survive.
+func (p *Plan) defaultFaults() spec.Faults {
+	defaults := p.defaults()
+	kinds, always := slices.Concat(defaults.Faults, defaults.Always), slices.Clone(defaults.Always)
+	var chosen spec.Faults = []nemesis.Kind{}
+	for _, kind := range nemesis.Kinds() {
+		tuned := slices.ContainsFunc(faultParams[kind], func(name string) bool {
+			return p.Params.Has(name) && p.Params[name] != defaults.Params[name]
+		})
+		strength := p.Params[faultParams[kind][0]]
+		switch {
+		case strength == "0" || strength == "0s":
+		case tuned:
+			chosen, always = append(chosen, kind), append(always, kind)
+		case slices.Contains(kinds, kind) && p.roomFor(kind):
+			chosen = append(chosen, kind)
+		}
+	}
+	if !p.Exact() {
+		return chosen
+	}
+	return append(spec.Faults{}, nemesis.Swarm(*p.Test.Seed, chosen, always)...)
+}
+
+// roomFor reports whether the cluster is large enough for a default fault.
+func (p *Plan) roomFor(kind nemesis.Kind) bool {
+	if profile := p.Terms.Profile; kind == nemesis.Crash && profile.CrashForever {
+		return p.Test.Nodes > max(1, profile.Survivors)
+	}
+	return kind.Fits(nemesis.One, p.Test.Nodes)
+}
+
+// baseLink returns every link as it is when no fault is on.
+func (p *Plan) baseLink() nemesis.Link {
+	link := nemesis.Link{Delay: p.Params.Duration("latency")}
+	if p.Params["latency-dist"] == "uniform" {
+		link.Jitter = link.Delay
+	}
+	return link
+}

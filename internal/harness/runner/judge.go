@@ -1,0 +1,173 @@
+package runner
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/model"
+	"github.com/faultline/faultline/internal/harness/cluster"
+	"github.com/faultline/faultline/internal/harness/loop"
+	"github.com/faultline/faultline/internal/harness/sim"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/version"
+)
+
+const (
+	checkBudget            = 5 * time.Minute
+	interruptedCheckBudget = 20 * time.Second
+)
+
+// Judge gives the verdict on a history of this plan. It depends on nothing else,
+// so a stored run is judged the same again.
+func (p *Plan) Judge(ctx context.Context, ops []history.Op) (outcome.Run, error) {
+	t := p.Test
+	conditions := conditionsOf(ops)
+	run := outcome.Run{
+		Format: outcome.Format, Version: version.String(), Name: t.Name, System: cmp.Or(t.System, t.Name), Bug: t.Bug,
+		Workload: t.Workload, Model: p.Model.Name, Backend: string(t.On), Seed: *t.Seed,
+		Exact: p.Exact(), Interrupted: conditions.Interrupted, Stats: p.count(ops, conditions),
+	}
+	check, err := p.checker(p.slack(conditions))
+	if err != nil {
+		return run, err
+	}
+	budget := checkBudget
+	if ctx.Err() != nil {
+		ctx, budget = context.WithoutCancel(ctx), interruptedCheckBudget
+	}
+	ctx, cancel := context.WithTimeout(ctx, budget)
+	defer cancel()
+	if run.Result, err = check(ctx, ops); err != nil {
+		// The harness made every invocation, so only a node's answer can be out of place.
+		if run.Result, err = malformedAnswer(err); err != nil {
+			return run, err
+		}
+	}
+	measured := p.assumptions(ops, conditions)
+	run.Assumptions = slices.Concat([]checkers.Assumption{}, measured.all, p.Terms.Constraints, run.Assumptions)
+	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, p.caveats(conditions))
+	if faults := misbehaviour(ops); len(faults) > 0 {
+		// No assumption excuses these, and a run that they cut short may mislead the checker.
+		run.Verdict, run.Violations = checkers.Invalid, append(faults, run.Violations...)
+		run.Reason = readViolation(run.Broken(), nil)
+	} else {
+		decide(&run, conditions, measured.brokenByMachine)
+	}
+	run.Violations = append([]checkers.Violation{}, run.Violations...)
+	return run, nil
+}
+
+func decide(run *outcome.Run, conditions loop.Conditions, brokenByMachine []string) {
+	switch {
+	case run.Verdict == checkers.Invalid:
+		run.Reason = readViolation(run.Broken(), brokenByMachine)
+		if len(brokenByMachine) > 0 && len(brokenByMachine) == len(run.Broken()) {
+			run.Verdict = checkers.Unknown
+		}
+		return
+	case conditions.Interrupted:
+		run.Reason = "the run was interrupted; what it recorded shows no violation"
+	case len(conditions.Starved) > 0:
+		run.Reason = "no " + strings.Join(conditions.Starved, " and no ") + " ever succeeded, so too little was tested"
+	case run.Verdict == checkers.Unknown:
+	case len(conditions.Unfinished) > 0:
+		run.Reason = "the final operations never succeeded at " + strings.Join(conditions.Unfinished, ", ")
+	case len(run.Stats.Unfired) > 0:
+		run.Reason = "the test asked for " + strings.Join(run.Stats.Unfired, " and ") + ", which never found a node to hit"
+	default:
+		return
+	}
+	run.Verdict = checkers.Unknown
+}
+
+// readViolation says which of the three readings a violation has.
+func readViolation(broken, byMachine []string) string {
+	asked := slices.DeleteFunc(slices.Clone(broken), func(name string) bool { return slices.Contains(byMachine, name) })
+	switch {
+	case len(asked) > 0:
+		return "assumption broken: " + strings.Join(asked, ", ") + "; the test went beyond what the system promises to survive"
+	case len(byMachine) > 0:
+		return "the machine broke a bound that the test respected (" + strings.Join(byMachine, ", ") +
+			"), most likely by a stall, so the violation proves nothing; use a quieter machine or wider bounds"
+	}
+	return "assumptions held"
+}
+
+// conditionsOf reads the history's last line. A killed run lacks it.
+func conditionsOf(ops []history.Op) loop.Conditions {
+	var conditions loop.Conditions
+	if len(ops) == 0 {
+		return loop.Conditions{Interrupted: true}
+	}
+	if last := ops[len(ops)-1]; !last.Process.IsNemesis() || last.F != outcome.Measured || last.Value.Decode(&conditions) != nil {
+		return loop.Conditions{Interrupted: last.F != cluster.NodeLivelock, Unmeasured: true}
+	}
+	return conditions
+}
+
+func misbehaviour(ops []history.Op) []checkers.Violation {
+	var findings model.Findings
+	for i := range ops {
+		switch op := &ops[i]; op.F {
+		case cluster.NodeExit, cluster.NodePanic, cluster.NodeLivelock, cluster.LogPattern:
+			if message, ok := op.Value.Text(); ok && !op.Process.IsClient() {
+				findings.Violate(op.F, []int{op.Index}, "%s", message)
+			}
+		}
+	}
+	return findings.Result().Violations
+}
+
+func malformedAnswer(err error) (checkers.Result, error) {
+	line, ok := errors.AsType[*model.LineError](err)
+	if !ok || line.Op.Type == history.Invoke || line.Op.Node == "" {
+		return checkers.Result{}, err
+	}
+	var findings model.Findings
+	findings.Violate("malformed-answer", []int{line.Op.Index}, "%s gave an answer that the model cannot read: %s.", line.Op.Node, line.Cause)
+	return findings.Result(), nil
+}
+
+// slack is how late the harness may have seen an event: a request and its answer
+// each cross the controller, an agent and a node, any of which can stall.
+func (p *Plan) slack(conditions loop.Conditions) time.Duration {
+	if p.Exact() {
+		return 2 * sim.CallDelay
+	}
+	return 50*time.Millisecond + 6*conditions.Stall
+}
+
+func (p *Plan) checker(slack time.Duration) (checkers.Checker, error) {
+	offered := map[string]string{"keyed": "false", model.Slack.Name: slack.String()}
+	maps.Copy(offered, p.Terms.ModelParams)
+	maps.Copy(offered, p.Params)
+	maps.DeleteFunc(offered, func(name, _ string) bool {
+		return !slices.ContainsFunc(p.Model.Params, func(s params.Spec) bool { return s.Name == name })
+	})
+	values, err := params.Resolve(p.Model.Params, offered)
+	if err != nil {
+		return nil, err
+	}
+	return p.Model.New(values)
+}
+
+func (p *Plan) caveats(conditions loop.Conditions) []string {
+	var caveats []string
+	if p.Test.On == spec.OnSim && !p.Exact() {
+		caveats = append(caveats, "the program ran in wall time, so this run is not exactly repeatable; lockstep would make it so")
+	}
+	if len(p.Schedule) == 0 && conditions.Lost > 0 {
+		caveats = append(caveats, fmt.Sprintf("%d of %d messages between nodes were lost with no fault on", conditions.Lost, conditions.Sent))
+	}
+	return caveats
+}
