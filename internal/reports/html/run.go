@@ -1,22 +1,139 @@
-// Package html writes reports as single HTML files that work offline.
 package html
 
 import (
-	"embed"
-	"html/template"
+	"cmp"
 	"io"
+	"maps"
+	"slices"
+	"strings"
 
+	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/text"
 )
 
-//go:embed templates
-var files embed.FS
+const maxListed = 32
+
+var runLayout = newLayout("run")
+
+// runPage is what templates/run shows.
+type runPage struct {
+	Run            outcome.Run
+	Name, Headline string
+	Facts          []fact
+	Commands       []fact
+	Violations     []violation
+	MoreViolations int
+	Warnings       []string
+	Omissions      []string
+	Counts         outcome.Counts
+	FaultCounts    []fact
+	Latencies      []latencyRow
+	Figures        []fact
+	Test           string
+	Timeline       *timeline
+	Elements       *elementPicture
+	Ring           *ringPicture
+	HasClocks      bool
+}
 
 // WriteRun writes the page of a run, or of an imported history.
 func WriteRun(w io.Writer, e outcome.Evidence) error {
-	page, err := template.ParseFS(files, "templates/run.html")
-	if err != nil {
-		return err
+	run, t := e.Run, newTrace(e.History)
+	run.Verdict = cmp.Or(run.Verdict, checkers.Unknown)
+	s := newSubject(t, run)
+	faults, milestones := readFaults(t)
+	page := runPage{
+		Run: run, Name: name(cmp.Or(run.Name, run.System, "history")), Headline: headline(run),
+		Facts: runFacts(run, t), Commands: runCommands(run), Warnings: head(run.Warnings, maxListed),
+		Counts: countOutcomes(t), FaultCounts: countFaults(faults), Latencies: latencyTable(t), Figures: listFigures(run),
+		Test: e.Test, Elements: newElementPicture(t, run, s), Ring: newRingPicture(run.Violations),
+		HasClocks:      t.timed && slices.ContainsFunc(faults, func(f fault) bool { return f.line.Offset != 0 || f.line.Drift != 0 }),
+		MoreViolations: max(0, len(run.Violations)-maxViolations),
 	}
-	return page.Execute(w, e.Run)
+	for _, v := range head(run.Violations, maxViolations) {
+		page.Violations = append(page.Violations, newViolation(t, faults, v))
+	}
+	tl := newTimeline(t, e, s, faults, page.Counts.Ops)
+	tl.Milestones, tl.Deliveries = milestones, newDeliveryColumns(t, s)
+	tl.addViews(t, s)
+	tl.addDiameter(run)
+	if page.Omissions = tl.omissions; len(t.ops) > 0 {
+		page.Timeline = tl
+	}
+	return runLayout().write(w, frame{Title: page.Name, Verdict: string(run.Verdict), Body: page}, page.Timeline)
+}
+
+// headline says what the verdict means for this run.
+func headline(run outcome.Run) string {
+	specification := "the specification"
+	if run.Model != "" {
+		specification = "the " + name(run.Model) + " specification"
+	}
+	broken := run.Broken()
+	switch {
+	case run.Verdict == checkers.Valid && len(broken) > 0:
+		return "The history keeps " + specification + ", although an assumption did not hold (" + names(broken) + ")."
+	case run.Verdict == checkers.Valid:
+		return "The history keeps " + specification + "."
+	case run.Verdict == checkers.Invalid && len(broken) > 0:
+		return "The history breaks " + specification + ", but an assumption did not hold (" + names(broken) + "). This shows the system's limit and need not be a bug."
+	case run.Verdict == checkers.Invalid && len(run.Assumptions) > 0:
+		return "The history breaks " + specification + " although every assumption held. This is a bug."
+	case run.Verdict == checkers.Invalid:
+		return "The history breaks " + specification + "."
+	}
+	return "There is no judgement: " + strings.TrimSuffix(brief(cmp.Or(run.Reason, "no reason was recorded"), sentenceLimit), ".") + "."
+}
+
+// runFacts leaves out what an imported history does not have.
+func runFacts(run outcome.Run, t *trace) []fact {
+	facts := []fact{{"Planted bug", name(run.Bug)}, {"Workload", name(run.Workload)}, {"On", name(run.Backend)}}
+	if run.System != run.Name {
+		facts = slices.Insert(facts, 0, fact{"System", name(run.System)})
+	}
+	if run.Backend != "" {
+		facts = append(facts, fact{"Seed", seedText(run.Seed)})
+	}
+	if t.timed {
+		facts = append(facts, fact{"Length", t.distance(t.end)})
+	}
+	facts = append(facts, fact{"History", plural(len(t.ops), "line")})
+	if !run.Started.IsZero() {
+		facts = append(facts, fact{"Started", date(run.Started)})
+	}
+	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" })
+}
+
+func runCommands(run outcome.Run) []fact {
+	var commands []fact
+	if run.Repeat != "" {
+		commands = append(commands, fact{"From anywhere", run.Repeat})
+	}
+	if run.Dir != "" {
+		commands = append(commands, fact{"From the run's folder", text.ShellWords("faultline", "replay", run.Dir)})
+	}
+	return commands
+}
+
+func countFaults(faults []fault) []fact {
+	counts := map[string]int{}
+	for _, f := range faults {
+		counts[f.kind]++
+	}
+	var facts []fact
+	for _, kind := range head(slices.Sorted(maps.Keys(counts)), maxListed) {
+		facts = append(facts, fact{name(kind), count(counts[kind])})
+	}
+	return facts
+}
+
+func listFigures(run outcome.Run) []fact {
+	var facts []fact
+	for _, key := range head(slices.Sorted(maps.Keys(run.Figures)), maxListed) {
+		if value := run.Figures[key]; key != "diameter" {
+			facts = append(facts, fact{name(key), brief(bare(value), valueLimit)})
+		}
+	}
+	return facts
 }

@@ -1,0 +1,176 @@
+package html
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/reports/outcome"
+)
+
+const (
+	maxClientLanes = 128
+	maxNodeLanes   = 400
+	// maxLives bounds the stretches of uptime over all the nodes of a page.
+	maxLives = 4000
+)
+
+// clientLanes gives each process a lane.
+type clientLanes struct {
+	names []string
+	of    map[int]int
+	// shared says that there were too many clients for a lane each.
+	shared bool
+}
+
+// process is the part of the history in which one process number was in use.
+type process struct {
+	number, first, last int
+	// retired says that its last operation ended as info, which ends a process.
+	retired bool
+}
+
+// newClientLanes follows Jepsen's convention: a client whose operation ends as
+// info goes on under its process number plus the number of clients.
+func newClientLanes(t *trace) clientLanes {
+	processes := listProcesses(t)
+	lanes := clientLanes{of: make(map[int]int, len(processes))}
+	clients := 1
+	for clients <= maxClientLanes && !takeTurns(processes, clients) {
+		clients++
+	}
+	place := func(i int) int { return processes[i].number % clients }
+	if clients > maxClientLanes {
+		place = func(i int) int { return processes[i].number }
+		if lanes.shared = len(processes) > maxClientLanes; lanes.shared {
+			place = func(i int) int { return i % maxClientLanes }
+		}
+	}
+	used := map[int]bool{}
+	for i := range processes {
+		used[place(i)] = true
+	}
+	places := slices.Sorted(maps.Keys(used))
+	for _, p := range places {
+		if lanes.shared {
+			lanes.names = append(lanes.names, "clients")
+		} else {
+			lanes.names = append(lanes.names, "client "+strconv.Itoa(p))
+		}
+	}
+	for i, p := range processes {
+		lanes.of[p.number], _ = slices.BinarySearch(places, place(i))
+	}
+	return lanes
+}
+
+// listProcesses returns the processes in order of their first line.
+func listProcesses(t *trace) []process {
+	var processes []process
+	seen := map[int]int{}
+	for _, e := range t.entries {
+		if !t.isOperation(e) {
+			continue
+		}
+		number := t.ops[e.first].Process.Client
+		at, known := seen[number]
+		if !known {
+			at, seen[number] = len(processes), len(processes)
+			processes = append(processes, process{number: number, first: e.first})
+		}
+		processes[at].last, processes[at].retired = max(e.first, e.last), e.last != nowhere && t.outcome(e) == history.Info
+	}
+	return processes
+}
+
+// takeTurns reports whether that many clients could have been all the processes.
+func takeTurns(processes []process, clients int) bool {
+	latest := make([]*process, clients)
+	for i := range processes {
+		p := &processes[i]
+		if p.number < 0 {
+			return false
+		}
+		before := latest[p.number%clients]
+		if before == nil && p.number >= clients {
+			return false
+		}
+		if before != nil && (!before.retired || before.last > p.first || p.number != before.number+clients) {
+			return false
+		}
+		latest[p.number%clients] = p
+	}
+	return true
+}
+
+// nodeLane is a node and the stretches for which it was up.
+type nodeLane struct {
+	Name  string `json:"name"`
+	Lives []life `json:"lives"`
+}
+
+type life struct {
+	From int64 `json:"from"`
+	To   int64 `json:"to"`
+	// End is the event that ended it, or "" if the history ended first.
+	End string `json:"end,omitempty"`
+}
+
+// nodeLanes returns the lanes of the nodes that matter most at focus, and how many nodes there are.
+func nodeLanes(t *trace, witness []int, focus int64) (lanes []nodeLane, total int) {
+	lives := nodeLives(t)
+	inWitness := map[string]bool{}
+	for _, i := range witness {
+		inWitness[t.node(i)] = true
+	}
+	remoteness := func(node string) int64 {
+		if inWitness[node] {
+			return -1
+		}
+		all := lives[node]
+		return max(0, all[0].From-focus, focus-all[len(all)-1].To)
+	}
+	nodes := slices.SortedFunc(maps.Keys(lives), func(a, b string) int {
+		return cmp.Or(cmp.Compare(remoteness(a), remoteness(b)), compareNames(a, b))
+	})
+	nodes = nodes[:min(len(nodes), maxNodeLanes)]
+	slices.SortFunc(nodes, compareNames)
+	for _, node := range nodes {
+		all := lives[node]
+		at, _ := slices.BinarySearchFunc(all, focus, func(l life, at int64) int { return cmp.Compare(l.To, at) })
+		lanes = append(lanes, nodeLane{Name: name(node), Lives: around(all, at, maxLives/len(nodes))})
+	}
+	return lanes, len(lives)
+}
+
+// nodeLives takes a node that has no start event to be up from the beginning.
+func nodeLives(t *trace) map[string][]life {
+	lives := map[string][]life{}
+	for _, e := range t.entries {
+		node, at, event := t.node(e.first), t.at[e.first], ""
+		if node == "" {
+			continue
+		}
+		if !t.isOperation(e) {
+			event = t.ops[e.first].F
+		}
+		all := lives[node]
+		if all == nil && event != outcome.Start {
+			all = []life{{To: t.end}}
+			lives[node] = all
+		}
+		up := all != nil && all[len(all)-1].End == ""
+		switch {
+		case event == outcome.Start && !up:
+			lives[node] = append(all, life{From: at, To: t.end})
+		case (event == outcome.Crash || event == outcome.Left) && up:
+			all[len(all)-1].To, all[len(all)-1].End = at, event
+		}
+	}
+	return lives
+}
+
+// compareNames puts n2 before n10.
+func compareNames(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }

@@ -1,0 +1,210 @@
+package html
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+)
+
+const (
+	maxViolations   = 16
+	maxWitnessRows  = 16
+	maxFaultRows    = 5
+	maxDetailsShown = 8
+)
+
+// violation is a breach with the picture of its witness: one row for each
+// operation, event and fault.
+type violation struct {
+	Property, Message string
+	Rows, Faults      []witnessRow
+	// MoreRows and MoreFaults count what the picture leaves out.
+	MoreRows, MoreFaults int
+	// Under says which faults were in force, as a sentence.
+	Under string
+	// From and To word the moments of the first and the last line.
+	From, To string
+	Details  []fact
+}
+
+type fact struct{ Name, Value string }
+
+type witnessRow struct {
+	// Select names the row's subject for the timeline; it is empty if that has none.
+	Select           string
+	Kind             string
+	Who, What, Where string
+	When, Error      string
+	// Last marks the row that holds the witness's last line.
+	Last bool
+	// Left and Width are percentages of the picture. Tail says that the
+	// operation may still take effect after its bar.
+	Left, Width float64
+	Tail        bool
+
+	entry
+}
+
+func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
+	out := violation{Property: name(v.Property), Message: brief(v.Message, sentenceLimit)}
+	for _, key := range head(slices.Sorted(maps.Keys(v.Details)), maxDetailsShown) {
+		if key != ringDetail {
+			out.Details = append(out.Details, fact{name(key), brief(v.Details[key].String(), valueLimit)})
+		}
+	}
+	lines := t.positions(v.Witness)
+	if len(lines) == 0 {
+		return out
+	}
+	entries := witnessEntries(t, lines)
+	first, last := entries[0].first, lines[len(lines)-1]
+	for _, e := range entries {
+		last = max(last, e.last)
+	}
+	if out.MoreRows = max(0, len(entries)-maxWitnessRows); out.MoreRows > 0 {
+		entries = slices.Delete(entries, maxWitnessRows/4, maxWitnessRows/4+out.MoreRows)
+	}
+	for _, e := range entries {
+		row := entryRow(t, e)
+		row.Last = e.first == lines[len(lines)-1] || e.last == lines[len(lines)-1]
+		out.Rows = append(out.Rows, row)
+	}
+	out.addFaults(t, faults, first, last)
+	out.From, out.To = t.moment(t.at[first]), t.moment(t.at[last])
+	out.placeBars(first, last)
+	return out
+}
+
+// witnessEntries returns what the lines belong to. A nemesis line stands for itself.
+func witnessEntries(t *trace, lines []int) []entry {
+	var entries []entry
+	for _, i := range lines {
+		if at := t.entryAt[i]; at != nowhere {
+			entries = append(entries, t.entries[at])
+		} else {
+			entries = append(entries, entry{i, i})
+		}
+	}
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.first, b.first) })
+	return slices.Compact(entries)
+}
+
+func entryRow(t *trace, e entry) witnessRow {
+	op := &t.ops[e.first]
+	row := witnessRow{entry: e, Kind: t.kind(e), Who: name(op.Process.String()), What: t.label(e, labelLimit), When: t.moment(t.at[e.first])}
+	if !op.Process.IsNemesis() {
+		row.Select = itemID(op.Index)
+	}
+	if !t.isOperation(e) {
+		return row
+	}
+	row.Who, row.Where, row.Tail = "process "+row.Who, name(op.Node), t.outcome(e) == history.Info
+	if e.last == nowhere {
+		row.Error = "never completed"
+	} else {
+		row.Error = brief(t.ops[e.last].Error, labelLimit)
+	}
+	return row
+}
+
+// itemID and faultID name things that the timeline can select, by their first line's index.
+func itemID(index int) string  { return "op-" + strconv.Itoa(index) }
+func faultID(index int) string { return "fault-" + strconv.Itoa(index) }
+
+func (v *violation) addFaults(t *trace, faults []fault, first, last int) {
+	var inForce []fault
+	var before *fault
+	for i, f := range faults {
+		if f.overlaps(first, last) {
+			inForce = append(inForce, f)
+		} else if f.first < first && (before == nil || f.last > before.last) {
+			before = &faults[i]
+		}
+	}
+	v.Under = underSentence(t, inForce, before, first)
+	if v.MoreFaults = max(0, len(inForce)-maxFaultRows); v.MoreFaults > 0 {
+		inForce = mostTelling(inForce, last)
+	}
+	for _, f := range inForce {
+		v.Faults = append(v.Faults, witnessRow{
+			entry: entry{f.first, f.last}, Select: faultID(t.ops[f.first].Index),
+			Kind: "fault", Who: name(f.kind), What: f.describe(), When: t.moment(t.at[f.first]),
+		})
+	}
+}
+
+// mostTelling picks the latest fault of each kind, and then the latest of the rest.
+func mostTelling(faults []fault, last int) []fault {
+	ended := func(f fault) int {
+		if f.last == nowhere {
+			return last
+		}
+		return min(f.last, last)
+	}
+	slices.SortStableFunc(faults, func(a, b fault) int { return cmp.Compare(ended(b), ended(a)) })
+	var firsts, rest []fault
+	seen := map[string]bool{}
+	for _, f := range faults {
+		if seen[f.kind] {
+			rest = append(rest, f)
+		} else {
+			firsts, seen[f.kind] = append(firsts, f), true
+		}
+	}
+	picked := head(append(firsts, rest...), maxFaultRows)
+	slices.SortFunc(picked, func(a, b fault) int { return cmp.Compare(a.first, b.first) })
+	return picked
+}
+
+func underSentence(t *trace, inForce []fault, before *fault, first int) string {
+	if len(inForce) == 0 && before == nil {
+		return "No fault had been injected by then."
+	}
+	if len(inForce) == 0 {
+		return fmt.Sprintf("No fault was in force. The last one (%s: %s) was over %s earlier.",
+			name(before.kind), before.describe(), t.distance(t.at[first]-t.at[before.last]))
+	}
+	var kinds []string
+	for _, f := range inForce {
+		if kind := name(f.kind); !slices.Contains(kinds, kind) && len(kinds) < maxDetailsShown {
+			kinds = append(kinds, kind)
+		}
+	}
+	return "Faults in force: " + strings.Join(kinds, ", ") + "."
+}
+
+// placeBars spaces the lines evenly. Operations take microseconds and lie seconds
+// apart, so to scale they would all be dots; and it is their order that matters.
+func (v *violation) placeBars(first, last int) {
+	const margin = 4.0
+	var steps []int
+	for _, row := range slices.Concat(v.Rows, v.Faults) {
+		steps = append(steps, row.first, row.last)
+	}
+	steps = slices.DeleteFunc(steps, func(i int) bool { return i < first || i > last })
+	steps = slices.Compact(slices.Sorted(slices.Values(steps)))
+	x := func(position int) float64 {
+		switch {
+		case position == nowhere || position > last:
+			return 100
+		case position < first:
+			return 0
+		case len(steps) == 1:
+			return 50
+		}
+		step, _ := slices.BinarySearch(steps, position)
+		return margin + (100-2*margin)*float64(step)/float64(len(steps)-1)
+	}
+	for _, rows := range [][]witnessRow{v.Rows, v.Faults} {
+		for i := range rows {
+			rows[i].Left = x(rows[i].first)
+			rows[i].Width = x(rows[i].last) - rows[i].Left
+		}
+	}
+}
