@@ -1,0 +1,176 @@
+package outcome
+
+import (
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+)
+
+// Campaign sums up many runs: summary.json, and the line that --json prints.
+//
+// Each Path in it is relative to the campaign's folder, with forward slashes, and
+// suits a link. Each Dir is the same folder as seen from the working directory.
+type Campaign struct {
+	Format  int       `json:"format"`
+	Version string    `json:"version"`
+	Name    string    `json:"name"`
+	Dir     string    `json:"dir"`
+	Started time.Time `json:"started"`
+	// Elapsed is the wall time of the runs in seconds; of a merge, its longest shard's.
+	Elapsed float64 `json:"elapsed"`
+	// Seeds is "A..B", or "A.." where only a budget ends the campaign.
+	Seeds string `json:"seeds"`
+	// Shard is "I/N" for one piece of a campaign.
+	Shard string `json:"shard,omitempty"`
+	// Finished is false for a campaign that was stopped, or is still going.
+	Finished bool `json:"finished"`
+	// Verdict leaves out the failures that were listed as expected.
+	Verdict checkers.Verdict `json:"verdict"`
+	Reason  string           `json:"reason,omitempty"`
+	Totals
+	// Failures are the invalid runs whose folders were kept: up to Keep in each group.
+	Failures []Failure `json:"failures"`
+	Keep     int       `json:"keep"`
+	// Groups come in the order new, known, expected, gone.
+	Groups []Group `json:"groups"`
+	// Undecided groups the runs that were unknown or ended in an error, by their reason.
+	Undecided []Group `json:"undecided"`
+	// Axes are the matrix's dimensions, and Cells its tests.
+	Axes     []Axis   `json:"axes"`
+	Cells    []Cell   `json:"cells"`
+	Coverage Coverage `json:"coverage"`
+	// Baseline names the campaign that this one was compared with, if any.
+	Baseline string `json:"baseline,omitempty"`
+	// Trend holds the chain of baselines, oldest first, and then this campaign.
+	Trend    []Night  `json:"trend"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Totals are runs by their verdict. An error is a run that the harness could not finish.
+type Totals struct {
+	Runs    int `json:"runs"`
+	Valid   int `json:"valid"`
+	Invalid int `json:"invalid"`
+	Unknown int `json:"unknown"`
+	Errors  int `json:"errors"`
+}
+
+// Errored is the verdict, in a campaign, of a run that the harness could not finish.
+const Errored checkers.Verdict = "error"
+
+// Status sets a group against the baseline. Without one, every group is New.
+type Status string
+
+// The statuses.
+const (
+	New   Status = "new"
+	Known Status = "known"
+	// Gone is a group of the baseline whose seeds were run again, with no such failure.
+	Gone Status = "gone"
+)
+
+// Group is the failures that share a system, a property and whether the assumptions held.
+type Group struct {
+	// ID is the same in every campaign, and is safe as a file name.
+	ID       string           `json:"id"`
+	Verdict  checkers.Verdict `json:"verdict"`
+	System   string           `json:"system"`
+	Property string           `json:"property,omitempty"`
+	Held     bool             `json:"assumptions_held"`
+	// Broken names the assumptions that broke in the group's first run.
+	Broken []string `json:"broken,omitempty"`
+	Status Status   `json:"status,omitempty"`
+	// Expected says that the campaign lists this failure, and Note is the reason given there.
+	Expected bool   `json:"expected,omitempty"`
+	Note     string `json:"note,omitempty"`
+	Count    int    `json:"count"`
+	// Message is the first run's violation, or why it was not judged.
+	Message string `json:"message"`
+	// Tests are the labels of the cells in which it occurred.
+	Tests []string `json:"tests"`
+	// Examples are its first runs, by seed. Those of a gone group are the baseline's.
+	Examples []Failure `json:"examples"`
+	Shrunk   *Shrunk   `json:"shrunk,omitempty"`
+	// Repeat is the one command that brings it back.
+	Repeat string `json:"repeat,omitempty"`
+}
+
+// Failure is one run of a group. Path and Dir are empty if its folder was not kept.
+type Failure struct {
+	Seed     uint64 `json:"seed"`
+	Dir      string `json:"dir"`
+	Path     string `json:"path,omitempty"`
+	Property string `json:"property"`
+	// Test is the label of its cell.
+	Test string `json:"test"`
+}
+
+// Shrunk says how a failure was cut down: shrink.json in the smaller run's folder.
+type Shrunk struct {
+	Dir  string `json:"dir"`
+	Path string `json:"path,omitempty"`
+	// Message is the smaller run's violation.
+	Message string `json:"message"`
+	Before  Size   `json:"before"`
+	After   Size   `json:"after"`
+	// Attempts counts the runs that shrinking took.
+	Attempts int `json:"attempts"`
+	// The result failed in Reproduced of its Replays; an exact one in 1 of 1.
+	Reproduced int  `json:"reproduced"`
+	Replays    int  `json:"replays"`
+	Exact      bool `json:"exact"`
+	// OutOfTime says that a larger budget might have made it smaller.
+	OutOfTime bool `json:"out_of_time,omitempty"`
+}
+
+// Size measures a run. Seconds is the length of its load.
+type Size struct {
+	Lines   int     `json:"lines"`
+	Ops     int     `json:"ops"`
+	Faults  int     `json:"faults"`
+	Nodes   int     `json:"nodes"`
+	Clients int     `json:"clients"`
+	Seconds float64 `json:"seconds"`
+}
+
+// Axis is one dimension of a matrix: "test", a setting such as "nodes", or a parameter.
+type Axis struct {
+	Name   string   `json:"name"`
+	Values []string `json:"values"`
+}
+
+// Cell is one test of the matrix, over all its seeds.
+type Cell struct {
+	// Label is unique in the campaign, such as "quorum nodes=5".
+	Label string `json:"label"`
+	// Values holds its value on each axis, by the axis's name.
+	Values map[string]string `json:"values"`
+	// Path is its test file.
+	Path string `json:"path"`
+	Totals
+	// Broken counts its runs that broke an assumption, and Bugs the invalid ones that did not.
+	Broken   int      `json:"assumptions_broken"`
+	Bugs     int      `json:"invalid_within_assumptions"`
+	Coverage Coverage `json:"coverage"`
+}
+
+// Coverage says what some runs exercised.
+type Coverage struct {
+	Ops    int            `json:"ops"`
+	OK     int            `json:"ok"`
+	Faults int            `json:"faults"`
+	ByKind map[string]int `json:"faults_by_kind"`
+	// Unfired names the kinds that a cell asked for and that took effect in none of its runs.
+	Unfired []string `json:"unfired,omitempty"`
+	// Simulated and Real are the seconds that histories span, in virtual and in real time.
+	Simulated float64 `json:"simulated_seconds"`
+	Real      float64 `json:"real_seconds"`
+}
+
+// Night is one campaign in a trend.
+type Night struct {
+	Started time.Time `json:"started"`
+	Totals
+	// Groups holds each group's count by its ID.
+	Groups map[string]int `json:"groups"`
+}
