@@ -129,6 +129,9 @@ func (f fault) describe() string {
 	case nemesis.Pause:
 		return who + " frozen"
 	case nemesis.Delay:
+		if line.Jitter == 0 {
+			return fmt.Sprintf("messages take %s %s", span(line.Delay), describeLinks(line))
+		}
 		return fmt.Sprintf("messages take %s ± %s %s", span(line.Delay), span(line.Jitter), describeLinks(line))
 	case nemesis.Loss:
 		return percent(line.Chance) + " of messages lost " + describeLinks(line)

@@ -20,6 +20,7 @@ var runLayout = newLayout("run")
 type runPage struct {
 	Run            outcome.Run
 	Name, Headline string
+	Reading        string
 	Facts          []fact
 	Commands       []fact
 	Violations     []violation
@@ -44,7 +45,7 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 	s := newSubject(t, run)
 	faults, milestones := readFaults(t)
 	page := runPage{
-		Run: run, Name: name(cmp.Or(run.Name, run.System, "history")), Headline: headline(run),
+		Run: run, Name: name(cmp.Or(run.Name, run.System, "history")), Headline: headline(run), Reading: reading(run),
 		Facts: runFacts(run, t), Commands: runCommands(run), Warnings: head(run.Warnings, maxListed),
 		Counts: countOutcomes(t), FaultCounts: countFaults(faults), Latencies: latencyTable(t), Figures: listFigures(run),
 		Test: e.Test, Elements: newElementPicture(t, run, s), Ring: newRingPicture(run.Violations),
@@ -107,13 +108,22 @@ func runFacts(run outcome.Run, t *trace) []fact {
 
 func runCommands(run outcome.Run) []fact {
 	var commands []fact
-	if run.Repeat != "" {
-		commands = append(commands, fact{"From anywhere", run.Repeat})
+	// A stored replay command names the place where the folder was, and it may have moved.
+	if run.Repeat != "" && (run.Dir == "" || !strings.HasPrefix(run.Repeat, "faultline replay ")) {
+		commands = append(commands, fact{"From its seed", run.Repeat})
 	}
 	if run.Dir != "" {
-		commands = append(commands, fact{"From the run's folder", text.ShellWords("faultline", "replay", run.Dir)})
+		commands = append(commands, fact{"From its folder", text.ShellWords("faultline", "replay", run.Dir)})
 	}
 	return commands
+}
+
+// reading returns what the result says of its violations, unless the headline has said it.
+func reading(run outcome.Run) string {
+	if run.Verdict == checkers.Unknown || strings.HasPrefix(run.Reason, "assumption") {
+		return ""
+	}
+	return brief(run.Reason, sentenceLimit)
 }
 
 func countFaults(faults []fault) []fact {

@@ -54,7 +54,8 @@ type witnessRow struct {
 func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
 	out := violation{Property: name(v.Property), Message: brief(v.Message, sentenceLimit)}
 	for _, key := range head(slices.Sorted(maps.Keys(v.Details)), maxDetailsShown) {
-		if key != ringDetail {
+		// A wrong lookup's row shows what it asked and got, and the ring has a picture.
+		if key != ringDetail && (v.Details[ringDetail] == history.Null || key == "expected") {
 			out.Details = append(out.Details, fact{name(key), brief(v.Details[key].String(), valueLimit)})
 		}
 	}

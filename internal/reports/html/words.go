@@ -28,6 +28,7 @@ var templateFuncs = template.FuncMap{
 	"name":     name,
 	"sentence": func(s string) string { return brief(s, sentenceLimit) },
 	"document": func(s string) string { return brief(s, documentLimit) },
+	"pieces":   func(s string) []string { return strings.SplitAfter(s, ",") },
 	"count":    count,
 	"plural":   plural,
 	"number":   number,
@@ -71,9 +72,10 @@ func share(part, whole int) float64 { return float64(part) / float64(max(1, whol
 // number rounds to four significant digits, and never rounds a whole part.
 func number(x float64) string {
 	if math.Abs(x) >= 1000 {
-		return strconv.FormatFloat(x, 'f', 0, 64)
+		return humanize.Commaf(math.Round(x))
 	}
-	return strconv.FormatFloat(x, 'g', 4, 64)
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 4, 64), 64) // it was just formatted
+	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
 // percent never rounds a share to none or all unless it is.

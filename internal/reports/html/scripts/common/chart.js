@@ -83,13 +83,14 @@ function readChart(chart, at) {
 /**
  * @param {HTMLElement} holder
  * @param {Chart} chart
+ * @returns {(stretch: {from: number, to: number} | null) => void} puts a frame around a stretch of the chart
  */
 function drawChart(holder, chart) {
   const {left, right, top, bottom} = CHART_MARGIN;
   const width = Math.max(holder.clientWidth, 200), height = chart.height ?? 200;
   const inner = {width: width - left - right, height: height - top - bottom};
   const x = scale(chart.x, 0, inner.width), y = scale(chart.y, inner.height - 4, 4);
-  const cursor = path('cursor', '');
+  const cursor = path('cursor', ''), frame = path('band window', '');
   const plot = svg('svg', {x: left, y: top, ...inner});
   const picture = svg('svg', {width, height, role: 'img', 'aria-label': chart.label});
   for (const [value, words] of chart.y.marks(inner.height)) {
@@ -105,7 +106,7 @@ function drawChart(holder, chart) {
     const boxes = bands.filter((band) => (band.style ?? '') === style).map(({from, to}) => box(x(from), 0, x(to) - x(from), inner.height));
     plot.append(path(`band ${style}`, boxes.join('')));
   }
-  plot.append(...chart.series.map((series) => path(`series ${series.style}`, outline(series, x, y))), cursor);
+  plot.append(...chart.series.map((series) => path(`series ${series.style}`, outline(series, x, y))), frame, cursor);
   for (const {at, label} of chart.rules ?? []) {
     const flipped = x(at) > inner.width - label.length * CHARACTER - 8;
     if (x(at) < 0 || x(at) > inner.width) continue;
@@ -124,4 +125,5 @@ function drawChart(holder, chart) {
     readout.textContent = '';
   });
   holder.replaceChildren(picture, html('ul', {class: 'legend'}, ...chart.series.filter((s) => s.name).map(legendEntry), readout));
+  return (stretch) => frame.setAttribute('d', stretch ? box(x(stretch.from), 0.5, x(stretch.to) - x(stretch.from), inner.height - 1) : '');
 }

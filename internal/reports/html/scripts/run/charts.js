@@ -1,4 +1,4 @@
-// Charts over time. They show the stretch that the timeline does.
+// Charts over the whole run, with a frame around the stretch that the timeline shows.
 
 const HUES = 6;
 const DASHES = ['', 'dashed', 'dotted'];
@@ -6,7 +6,7 @@ const DASHES = ['', 'dashed', 'dotted'];
 /** @type {(state: State) => Pick<Chart, 'x' | 'bands' | 'rules'>} */
 function overTime(state) {
   const {faults, focus} = state.run;
-  return {x: state.axis(), bands: faults.filter((fault) => state.inView(fault)), rules: focus ? [{at: focus[1], label: 'violation'}] : []};
+  return {x: state.axis(0, state.end), bands: faults, rules: focus ? [{at: focus[1], label: 'violation'}] : []};
 }
 
 /** @type {(series: Series[]) => number[]} the least and the greatest value, or none */
@@ -17,14 +17,14 @@ function valueRange(series) {
 
 /** @type {(state: State) => Chart} */
 function latencyChart(state) {
-  const {run: {load, digest}, view} = state, items = state.visibleItems().filter((item) => item.closed !== undefined);
+  const {run: {load, digest}, view} = state, items = state.run.items.filter((item) => item.closed !== undefined && state.passes(item));
   const unfiltered = !view.key && !view.node;
   /** @type {Series[]} */
   const series = OUTCOMES.map((outcome, slot) => ({
     name: outcome, style: `${outcome} faint ${outcome === 'ok' ? 'dots' : ''}`, shape: /** @type {const} */ (['dot', 'cross', 'triangle'])[slot], radius: slot ? 2.5 : 2,
     points: [
       ...items.filter((item) => item.kind === outcome).map((item) => /** @type {[number, number]} */ ([item.from, item.to - item.from])),
-      ...digest && unfiltered && view.kinds.includes(outcome) ? digest.samples[slot].filter(([at]) => state.inView({from: at, to: at})) : [],
+      ...digest && unfiltered && view.kinds.includes(outcome) ? digest.samples[slot] : [],
     ],
   }));
   if (unfiltered && view.kinds.includes('ok')) {
@@ -54,16 +54,16 @@ function throughputChart(state) {
   return {label: 'Throughput over time', ...overTime(state), y: linearAxis(0, (valueRange(series)[1] || 1) * 1.1, rounded), series};
 }
 
-/** @type {(fault: Fault, view: View) => [number, number][]} the corners of a clock's offset while the fault lasts */
-function clockPath({from, to, offset = 0, drift = 0, period = 0}, view) {
+/** @type {(fault: Fault, end: number) => [number, number][]} the corners of a clock's offset while the fault lasts */
+function clockPath({from, to, offset = 0, drift = 0, period = 0}, end) {
   const mostJumps = 400;
   const at = (/** @type {number} */ time, /** @type {number} */ jump) => /** @type {[number, number]} */ ([time, jump + drift * (time - from)]);
   if (!period) return [[from, 0], at(from, offset), at(to, offset), [to, 0]];
   // An odd stride keeps the jumps alternating when there are too many to draw.
-  const stride = period * (2 * Math.floor((view.to - view.from) / period / mostJumps) + 1);
+  const stride = period * (2 * Math.floor(end / period / mostJumps) + 1);
   /** @type {[number, number][]} */
   const points = [[from, 0]];
-  for (let i = Math.max(0, Math.floor((view.from - from) / stride)); from + i * stride < Math.min(to, view.to); i++) {
+  for (let i = 0; from + i * stride < to; i++) {
     const jump = i % 2 ? 0 : offset;
     points.push(at(from + i * stride, jump), at(Math.min(to, from + (i + 1) * stride), jump));
   }
@@ -77,7 +77,7 @@ function clockChart(state) {
   /** @type {Series[]} */
   const series = nodes.map((node, i) => ({
     name: i < HUES * DASHES.length ? node : '', style: `hue-${i % HUES} ${DASHES[(i + Math.floor(i / HUES)) % DASHES.length]}`, shape: 'line',
-    points: [[0, 0], ...faults.filter((fault) => fault.nodes?.includes(node)).flatMap((fault) => clockPath(fault, state.view)), [state.end, 0]],
+    points: [[0, 0], ...faults.filter((fault) => fault.nodes?.includes(node)).flatMap((fault) => clockPath(fault, state.end)), [state.end, 0]],
   }));
   const reach = Math.max(1000, ...valueRange(series).map(Math.abs)) * 1.1;
   return {label: 'Clock offsets over time', ...overTime(state), bands: [], y: linearAxis(-reach, reach, span), series};
@@ -100,6 +100,17 @@ function diameterChart(state) {
 function startCharts(state) {
   const charts = {'#latency': latencyChart, '#throughput': throughputChart, '#clocks': clockChart, '#diameter .picture': diameterChart};
   for (const [selector, chart] of Object.entries(charts)) {
-    if (document.querySelector(selector)) state.painters.push(() => drawChart(part(selector), chart(state)));
+    if (!document.querySelector(selector)) continue;
+    const holder = part(selector);
+    let drawnFor = '';
+    /** @type {ReturnType<typeof drawChart>} */
+    let frame;
+    // A chart can hold many thousands of points, so panning moves only its frame.
+    state.painters.push(() => {
+      const {from, to, key, node, kinds} = state.view, wanted = JSON.stringify([holder.clientWidth, key, node, kinds]);
+      if (wanted !== drawnFor) frame = drawChart(holder, chart(state));
+      drawnFor = wanted;
+      frame(to - from < state.end ? {from, to} : null);
+    });
   }
 }

@@ -42,7 +42,7 @@ const faultChoices = (faults) =>
 function listChoices(state) {
   const items = state.visibleItems(), witness = items.filter((item) => item.witness === 1);
   const itemChoices = (/** @type {Item[]} */ all) => all.slice(0, MOST_CHOICES / 4).map((item) => choice(`op-${item.index}`,
-    html('span', {class: `ink ${item.kind}`, title: item.kind}, MARKS[item.kind]), html('code', {}, item.label)));
+    html('span', {class: `ink ${item.kind}`, title: item.kind}, MARKS[item.kind]), html('code', {}, item.kind === 'event' ? `${item.node}: ${item.label}` : item.label)));
   return [
     state.view.select && html('p', {class: 'notice'}, 'That line is in a summarised stretch. The history file has it.'),
     html('p', {}, 'Select an operation for its details and the logs at that moment, or a fault to see who could reach whom.'),

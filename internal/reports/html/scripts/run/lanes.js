@@ -140,7 +140,7 @@ function drawLives(rows, node, row) {
   const lives = node.lives.filter((life) => rows.state.inView(life)), middle = rows.y(row) + BAR / 2;
   const bars = lives.map((life) => {
     const [left, length] = rows.extent(life, 1);
-    return box(left, middle - 3, length, 6);
+    return box(left, rows.y(row), length, BAR);
   });
   const endings = lives.map((life) => (life.end === 'crash' ? symbols.cross(rows.x(life.to), middle, 5) : life.end ? `M${rows.x(life.to)} ${middle - 7}v14` : ''));
   rows.picture.append(path('life', bars.join('')), path('ending', endings.join('')));
@@ -192,7 +192,7 @@ function drawItems(rows, items, rowOf) {
     const inside = Math.max(left, rows.gutter) + 4, gap = (nextLeft.get(row) ?? rows.width) - right - 8;
     const isInside = right - inside >= Math.min(words.length * CHARACTER, gap);
     const shown = fitted(words, isInside ? right - inside - 2 : gap);
-    if (shown.length >= Math.min(8, words.length)) labels.push(caption(isInside ? inside : right + 4, top + 12, shown, {class: isInside ? 'label' : 'label halo'}));
+    if (shown.length >= Math.min(8, words.length)) labels.push(caption(isInside ? inside : right + 4, top + 12, shown, {class: 'label'}));
     else if (item.kind === 'fail') shapes.cross.add(symbols.cross(Math.round(middle), top + BAR / 2, 3));
     nextLeft.set(row, left);
   }
@@ -202,7 +202,7 @@ function drawItems(rows, items, rowOf) {
 /** @type {(state: State, width: number) => SVGElement} the whole run, with the view as a window on it */
 function drawOverview(state, width) {
   const height = 30, {load, focus, digest} = state.run;
-  const x = scale({...state.axis(), low: 0, high: state.end}, gutterFor(width), width - 1);
+  const x = scale(state.axis(0, state.end), gutterFor(width), width - 1);
   const totals = load.quantiles.map((_, bucket) => load.counts.reduce((sum, counts) => sum + counts[bucket], 0));
   const tallest = Math.max(1, ...totals);
   const bars = totals.map((total, i) => box(x(i * load.width), height - 2, Math.max(1, x(load.width) - x(0) - 1), (-(height - 10) * total) / tallest));

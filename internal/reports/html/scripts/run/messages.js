@@ -34,7 +34,7 @@ function startMessages(state) {
     const page = steps.slice(start, start + STEPS_PER_PAGE), sent = (/** @type {Step[]} */ some) => some.filter((step) => step.message).length;
     part('#messages-earlier').toggleAttribute('disabled', start === 0);
     part('#messages-later').toggleAttribute('disabled', start + STEPS_PER_PAGE >= steps.length);
-    part('#messages-shown').textContent = `${sent(page)} of ${plural(sent(steps), 'message')}. An arrow slopes down to when it arrived; ✕ never did.`;
+    part('#messages-shown').textContent = `${sent(page)} of ${plural(sent(steps), 'message')}. An arrow slopes down to when it arrived. A faint one arrived later; ✕ never did.`;
     drawDiagram(state, page, types);
   };
   const turnTo = (/** @type {number} */ step) => {
@@ -72,16 +72,17 @@ function drawDiagram(state, steps, types) {
     const y = top + i * rowHeight;
     if (note) {
       picture.append(svg('g', {class: `note ${note.style}`}, svg('title', {}, note.words), svg('rect', {x: 0, y: y - 9, width, height: 18, rx: 4}),
-        note.node && svg('circle', {cx: x(note.node), cy: y, r: 4}), caption(textLeft, y + 4, fitted(note.words, room))));
+        note.node && svg('circle', {cx: x(note.node), cy: y, r: 4}), caption(textLeft, y + 4, fitted(note.words, room * 0.88))));
     }
     if (at !== steps[i - 1]?.at) picture.append(caption(4, y + 4, state.moment(at)));
     if (!message) return;
     const {from, to, type, body, received} = message, lost = received < 0;
     const landing = Math.max(i, steps.filter((step) => step.at < received).length - 1) + 0.5;
+    const late = received > steps[steps.length - 1].at;
     const route = `${from} → ${to}`, fate = lost ? 'never arrived' : span(received - at);
-    arrows.append(svg('g', {class: `arrow hue-${types.indexOf(type) % HUES} ${lost ? 'lost' : ''}`},
+    arrows.append(svg('g', {class: `arrow hue-${types.indexOf(type) % HUES} ${lost ? 'lost' : late ? 'late' : ''}`},
       svg('title', {}, `${type} ${route}, ${fate}\n${body}`),
-      ...arrow(x(from), y, lost ? x(from) + (x(to) - x(from)) * 0.75 : x(to), top + landing * rowHeight, lost),
+      ...arrow(x(from), y, lost ? x(from) + (x(to) - x(from)) * 0.75 : x(to), top + landing * rowHeight, lost).slice(0, late ? 1 : 2),
       svg('text', {x: textLeft, y: y + 4, class: 'kind'}, `${type} `),
       caption(textLeft + (type.length + 1) * (CHARACTER + 0.6), y + 4, fitted(`${route} (${fate}) ${body}`, room - (type.length + 2) * (CHARACTER + 0.6)), {class: 'label'})));
   });

@@ -119,9 +119,8 @@ class State {
     return `${(at / SECOND).toFixed(clamp(9 - Math.floor(Math.log10(precision) + 1e-9), 0, 9))} s`;
   }
 
-  /** @returns {Axis} the stretch in view */
-  axis() {
-    const {from, to} = this.view;
+  /** @returns {Axis} a stretch, by default the one in view */
+  axis(from = this.view.from, to = this.view.to) {
     return {
       low: from, high: to, words: (at) => this.moment(at, (to - from) / 200),
       marks: (room) => {

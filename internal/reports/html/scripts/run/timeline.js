@@ -34,7 +34,8 @@ function startTimeline(state) {
   const stage = part('#stage');
   /** @type {Rows[]} */
   let drawn = [];
-  let revealed = '';
+  /** @type {string | undefined} */
+  let revealed;
   state.painters.push(() => {
     const items = state.visibleItems();
     // The lanes decide whether the stage has a scroll bar, and so how wide it is.
@@ -46,7 +47,9 @@ function startTimeline(state) {
     }
     part('#overview').replaceChildren(drawOverview(state, part('#overview').clientWidth));
     part('#in-view').textContent = describeView(state, items);
-    const chosen = drawn[1].targets.find((target) => target.id === state.view.select);
+    // The page opens on the lane of the witness's last line.
+    const wanted = state.view.select || (revealed === undefined && `op-${items.filter((item) => item.witness === 1).pop()?.index}`);
+    const chosen = drawn[1].targets.find((target) => target.id === wanted);
     if (chosen && revealed !== chosen.id) {
       stage.scrollTop = clamp(stage.scrollTop, chosen.top + LANE + drawn[0].height - stage.clientHeight, chosen.top - 4);
     }
