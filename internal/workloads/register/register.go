@@ -1,0 +1,67 @@
+// Package register reads, writes and compares-and-sets several registers. Every
+// written value is unique, which lets the checker judge without a search.
+package register
+
+import (
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/workloads/workload"
+	"github.com/faultline/faultline/workloads"
+)
+
+// Definition is the register workload.
+var Definition = define("register", "reads and writes unique values on several keys, with compare-and-set where the system has it", "false")
+
+// LinKV is the same under Maelstrom's name, whose nodes all have compare-and-set.
+var LinKV = define("lin-kv", "Maelstrom's key-value store: read, write and compare-and-set on several keys", "true")
+
+func define(name, doc, cas string) workload.Definition {
+	return workload.Definition{
+		Name: name, Doc: doc, Model: "register",
+		Params: []params.Spec{
+			{Name: "keys", Kind: params.Int, Default: "3", Min: 1, Max: 10_000, Doc: "how many registers there are"},
+			{Name: "cas", Kind: params.Bool, Default: cas, Doc: "whether clients compare-and-set; on by default for a server whose client can"},
+		},
+		New: func(setup workload.Setup) (workloads.Workload, error) {
+			return &registers{keys: setup.Params.Int("keys"), cas: setup.Params.Bool("cas"), lastSeen: map[history.Value]history.Value{}}, nil
+		},
+	}
+}
+
+type registers struct {
+	keys int
+	cas  bool
+	// lastSeen is the best guess at each key's value, so that a compare-and-set often succeeds.
+	lastSeen map[history.Value]history.Value
+}
+
+func read(key history.Value) workloads.Op { return workloads.Op{F: "read", Key: key, Returns: true} }
+
+func (r *registers) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
+	key, value := history.Int(int64(cluster.Rand().IntN(r.keys))), history.Int(int64(turn.Number))
+	switch choice := cluster.Rand().IntN(4); {
+	case choice < 2:
+		return read(key), true
+	case choice == 2 && r.cas && r.lastSeen[key] != history.Null:
+		return workloads.Op{F: "cas", Key: key, Value: history.List(r.lastSeen[key], value)}, true
+	}
+	return workloads.Op{F: "write", Key: key, Value: value}, true
+}
+
+func (r *registers) Observe(_ workloads.Cluster, line history.Op) {
+	if !r.cas || line.Type != history.OK {
+		return
+	}
+	r.lastSeen[line.Key] = line.Value
+	if pair, _ := line.Value.List(); line.F == "cas" && len(pair) == 2 {
+		r.lastSeen[line.Key] = pair[1]
+	}
+}
+
+func (r *registers) Final(workloads.Cluster, string) []workloads.Op {
+	reads := make([]workloads.Op, r.keys)
+	for key := range reads {
+		reads[key] = read(history.Int(int64(key)))
+	}
+	return reads
+}

@@ -1,0 +1,38 @@
+// Package set adds unique elements to a collection that only grows, and reads it.
+package set
+
+import (
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/workloads/workload"
+	"github.com/faultline/faultline/workloads"
+)
+
+// Definition is the set workload.
+var Definition = workload.Definition{
+	Name: "set", Doc: "adds unique elements to one set and reads it, at the end from every node", Model: "set",
+	New: func(workload.Setup) (workloads.Workload, error) { return Growing{Add: "add", ReadShare: 0.1}, nil },
+}
+
+// elementsPerTurn bounds the mean size of the reads. Each holds the whole
+// collection, so at a fixed share the history would grow with the square of its length.
+const elementsPerTurn = 1000
+
+// Growing is a workload over a collection that only grows.
+type Growing struct {
+	// Add names the operation that adds an element.
+	Add       string
+	ReadShare float64
+}
+
+var read = workloads.Op{F: "read", Returns: true}
+
+// Next implements workloads.Workload.
+func (g Growing) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
+	if cluster.Rand().Float64() < min(g.ReadShare, elementsPerTurn/float64(turn.Number)) {
+		return read, true
+	}
+	return workloads.Op{F: g.Add, Value: history.Int(int64(turn.Number))}, true
+}
+
+// Final implements workloads.Finisher.
+func (Growing) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{read} }
