@@ -55,6 +55,20 @@ func (k Kind) Doc() string { return k.entry().doc }
 // Shapes returns the shapes that the kind takes; the first is its default.
 func (k Kind) Shapes() []Shape { return k.entry().shapes }
 
+// ParamNames returns the parameters that only mean something with the kind on.
+// Where the first is a number, it is the fault's strength.
+func (k Kind) ParamNames() []string {
+	switch k {
+	case Partition, Crash, Pause:
+		return []string{string(k) + "-shapes"}
+	case Skew:
+		return []string{"skew"}
+	case Churn:
+		return []string{"churn-rate", "churn-process", "churn-victims"}
+	}
+	return []string{string(k)}
+}
+
 // OnLinks reports whether the kind acts on traffic, not on nodes.
 func (k Kind) OnLinks() bool {
 	return k == Partition || k == Delay || k == Loss || k == Duplicate || k == Reorder

@@ -10,13 +10,16 @@ import (
 	"testing"
 )
 
+// InCI reports whether the machine is meant to have everything.
+func InCI() bool { return os.Getenv("FAULTLINE_CI") != "" }
+
 // Need skips or fails the test if problem is not nil.
 func Need(t testing.TB, what string, problem error) {
 	t.Helper()
 	if problem == nil {
 		return
 	}
-	if os.Getenv("FAULTLINE_CI") != "" {
+	if InCI() {
 		t.Fatalf("CI must provide %s: %v", what, problem)
 	}
 	t.Skipf("needs %s: %v", what, problem)

@@ -42,6 +42,15 @@ func keptPaths(test *spec.Test) []*spec.Path {
 	return paths
 }
 
+// Files returns the files that the test's nodes run or read.
+func Files(test spec.Test) []string {
+	var files []string
+	for _, path := range keptPaths(&test) {
+		files = append(files, string(*path))
+	}
+	return files
+}
+
 func keptCopy(dir string, position int, path spec.Path) string {
 	return filepath.Join(dir, filesDir, strconv.Itoa(position+1), filepath.Base(string(path)))
 }

@@ -8,19 +8,6 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// faultParams are the parameters that only mean something with a kind of fault on.
-var faultParams = map[nemesis.Kind][]string{
-	nemesis.Partition: {"partition-shapes"},
-	nemesis.Crash:     {"crash-shapes"},
-	nemesis.Pause:     {"pause-shapes"},
-	nemesis.Delay:     {"delay"},
-	nemesis.Loss:      {"loss"},
-	nemesis.Duplicate: {"duplicate"},
-	nemesis.Reorder:   {"reorder"},
-	nemesis.Skew:      {"skew"},
-	nemesis.Churn:     {"churn-rate", "churn-process", "churn-victims"},
-}
-
 func (p *Plan) planFaults() (err error) {
 	t := &p.Test
 	if p.Params["latency-dist"] == "exponential" && t.On != spec.OnSim {
@@ -54,10 +41,10 @@ func (p *Plan) defaultFaults() spec.Faults {
 	kinds, always := slices.Concat(defaults.Faults, defaults.Always), slices.Clone(defaults.Always)
 	var chosen spec.Faults = []nemesis.Kind{}
 	for _, kind := range nemesis.Kinds() {
-		tuned := slices.ContainsFunc(faultParams[kind], func(name string) bool {
+		tuned := slices.ContainsFunc(kind.ParamNames(), func(name string) bool {
 			return p.Params.Has(name) && p.Params[name] != defaults.Params[name]
 		})
-		strength := p.Params[faultParams[kind][0]]
+		strength := p.Params[kind.ParamNames()[0]]
 		switch {
 		case strength == "0" || strength == "0s":
 		case tuned:

@@ -24,6 +24,7 @@ type host struct {
 	founder bool
 	store   map[string]history.Value
 	links   map[string]*link
+	inbound link
 
 	life    *life // nil while the node is down
 	lives   int

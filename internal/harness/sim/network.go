@@ -73,16 +73,31 @@ func (s *Sim) refresh(from *host, l *link) *nemesis.Link {
 	return &l.state
 }
 
-// send reports whether the destination exists.
-func (s *Sim) send(from *host, to string, message nodes.Message) bool {
-	l := from.links[to]
-	if l == nil {
+// linkTo returns the link to a host, or nil if there is no such host.
+func (s *Sim) linkTo(from *host, to string) *link {
+	// Healthy datagram links differ only in their keys, so each host has one for all
+	// that it receives. A large cluster would spend a third of its time finding the others.
+	if !s.config.System.Stream && len(s.network.Faults) == 0 {
 		target := s.byName[to]
 		if target == nil {
-			return false
+			return nil
 		}
-		l = &link{to: target, key: from.key.Named(to)}
+		target.inbound.to, target.inbound.key = target, from.key.Named(to)
+		return &target.inbound
+	}
+	l := from.links[to]
+	if l == nil && s.byName[to] != nil {
+		l = &link{to: s.byName[to], key: from.key.Named(to)}
 		from.links[to] = l
+	}
+	return l
+}
+
+// send reports whether the destination exists.
+func (s *Sim) send(from *host, to string, message nodes.Message) bool {
+	l := s.linkTo(from, to)
+	if l == nil {
+		return false
 	}
 	s.measured.Sent++
 	sent := s.newStep(step{host: l.to, from: from, message: message, sent: s.now})

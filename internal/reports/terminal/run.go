@@ -1,0 +1,157 @@
+package terminal
+
+import (
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/text"
+)
+
+const (
+	mostViolations   = 3
+	mostWitnessLines = 16
+	mostCellBytes    = 48
+	mostFigureBytes  = 160
+)
+
+// Run prints a run's summary, its verdict and how to repeat it.
+func (p Printer) Run(run outcome.Run, ops []history.Op) {
+	name := run.Name
+	if run.Bug != "" {
+		name += " with the bug " + run.Bug
+	}
+	p.Linef("%s on %s, seed %d: %.1f s, %s", name, run.Backend, run.Seed, run.Stats.Seconds, faultCounts(run.Stats))
+	p.operations(run.Stats)
+	p.Result(run.Result, ops)
+	if run.Dir != "" {
+		p.Linef("report: %s", filepath.Join(run.Dir, "report.html"))
+	}
+	if run.Repeat != "" {
+		p.Linef("repeat: %s", run.Repeat)
+	}
+}
+
+func faultCounts(stats outcome.Stats) string {
+	var counts []string
+	for _, kind := range slices.Sorted(maps.Keys(stats.ByKind)) {
+		counts = append(counts, fmt.Sprintf("%d %s", stats.ByKind[kind], kind))
+	}
+	if len(counts) == 0 {
+		return "no faults"
+	}
+	return "faults: " + strings.Join(counts, ", ")
+}
+
+func (p Printer) operations(stats outcome.Stats) {
+	row := func(name string, c outcome.Counts) []string {
+		return []string{name, strconv.Itoa(c.Ops), strconv.Itoa(c.OK), strconv.Itoa(c.Fail), strconv.Itoa(c.Info)}
+	}
+	var rows [][]string
+	for _, f := range slices.Sorted(maps.Keys(stats.ByF)) {
+		rows = append(rows, row(f, stats.ByF[f]))
+	}
+	if len(rows) != 1 {
+		rows = append(rows, row("all", stats.Counts))
+	}
+	p.Table([]string{"operation", "invoked", "ok", "fail", "info"}, rows)
+	if stats.Ops > 0 && stats.Messages > 0 {
+		p.Linef("availability: %.1f%%; messages between nodes: %d, or %.2f per operation", 100*stats.Availability, stats.Messages, stats.MessagesPerOp)
+	}
+}
+
+// Result prints a checker's figures, assumptions, warnings, verdict and violations.
+func (p Printer) Result(result checkers.Result, ops []history.Op) {
+	for _, name := range slices.Sorted(maps.Keys(result.Figures)) {
+		// A long series belongs in the report, which draws it.
+		if figure := result.Figures[name].String(); len(figure) <= mostFigureBytes {
+			p.Linef("%s: %s", name, figure)
+		}
+	}
+	p.assumptions(result.Assumptions)
+	for _, warning := range result.Warnings {
+		p.Linef("warning: %s", warning)
+	}
+	if result.Reason == "" {
+		p.Verdict(result.Verdict, "")
+	} else {
+		p.Verdict(result.Verdict, ": "+result.Reason)
+	}
+	p.Violations(result.Violations, ops)
+}
+
+func (p Printer) assumptions(assumptions []checkers.Assumption) {
+	number := func(n float64) string {
+		return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(n, 'f', 3, 64), "0"), ".")
+	}
+	var rows [][]string
+	for _, a := range assumptions {
+		rows = append(rows, []string{a.Name, number(a.Bound), number(a.Observed), a.Unit, map[bool]string{true: "held", false: "BROKEN"}[a.Held]})
+	}
+	if len(rows) > 0 {
+		p.Table([]string{"assumption", "bound", "observed", "unit", "state"}, rows)
+	}
+}
+
+// Violations prints the first few in plain sentences, and the first one's witness.
+func (p Printer) Violations(violations []checkers.Violation, ops []history.Op) {
+	for i, v := range violations[:min(len(violations), mostViolations)] {
+		p.Linef("%s: %s", v.Property, v.Message)
+		if i == 0 {
+			p.witness(v.Witness, ops)
+		}
+	}
+	if more := len(violations) - mostViolations; more > 0 {
+		p.Linef("and %d more in the report and in --json", more)
+	}
+}
+
+func (p Printer) witness(indexes []int, ops []history.Op) {
+	var rows [][]string
+	for _, index := range indexes[:min(len(indexes), mostWitnessLines)] {
+		at, found := slices.BinarySearchFunc(ops, index, func(op history.Op, index int) int { return op.Index - index })
+		if !found {
+			continue
+		}
+		op, seconds := ops[at], ""
+		if op.Time != history.NoTime {
+			seconds = fmt.Sprintf("%.6f", op.Time.Seconds())
+		}
+		rows = append(rows, []string{
+			strconv.Itoa(index), seconds, op.Process.String(), op.Node, op.Type.String(), op.F,
+			text.Shorten(string(op.Key), mostCellBytes), text.Shorten(op.Value.String(), mostCellBytes),
+		})
+	}
+	if len(rows) > 0 {
+		p.Table([]string{"index", "seconds", "process", "node", "type", "f", "key", "value"}, rows)
+	}
+	if more := len(indexes) - mostWitnessLines; more > 0 {
+		p.Linef("the witness has %d more lines", more)
+	}
+}
+
+// Replay prints how a run's repetitions compare with it.
+func (p Printer) Replay(replay outcome.Replay) {
+	orEnd := func(line string) string {
+		if line == "" {
+			return "(the history has ended)"
+		}
+		return line
+	}
+	if d := replay.Difference; d != nil {
+		p.Linef("the history differs from that of %s, first at line %d:\n  stored:   %s\n  replayed: %s", replay.Of, d.Line, orEnd(d.Stored), orEnd(d.Replayed))
+	} else if replay.Identical != nil {
+		p.Linef("the history is identical to that of %s", replay.Of)
+	}
+	what := "the verdict"
+	if replay.Property != "" {
+		what = "the violation of " + replay.Property
+	}
+	p.Linef("%s came back in %d of %d replays", what, replay.Reproduced, replay.Times)
+}
