@@ -18,6 +18,10 @@ type Outcome struct {
 	Violations []checkers.Violation
 	// Undecided says why there is no judgement.
 	Undecided string
+	// Figures holds measurements by name.
+	Figures map[string]history.Value
+	// Warnings holds things worth knowing that do not change the verdict.
+	Warnings []string
 	// Hard says that a quick check gave up.
 	Hard bool
 	// Err says that a line does not belong to the model.
@@ -49,7 +53,7 @@ func Judge(ctx context.Context, all []Object, check Check) (checkers.Result, err
 		finishHard(ctx, all, outcomes, check)
 	}
 	var findings model.Findings
-	RequireSuccess(&findings, all)
+	requireSuccess(&findings, all)
 	var failed []history.Value
 	for i, outcome := range outcomes {
 		if outcome.Err != nil {
@@ -65,10 +69,33 @@ func Judge(ctx context.Context, all []Object, check Check) (checkers.Result, err
 			findings.Undecided("%s", outcome.Undecided)
 		}
 	}
+	addNotes(&findings, all, outcomes)
 	if len(failed) > 0 {
 		findings.Figure("failures", history.List(failed...))
 	}
 	return findings.Result(), nil
+}
+
+// addNotes records the warnings and figures. With several objects, the figures go under "by-key".
+func addNotes(findings *model.Findings, all []Object, outcomes []Outcome) {
+	byKey, warnings := map[string]map[string]history.Value{}, 0
+	for i, outcome := range outcomes {
+		for _, warning := range outcome.Warnings {
+			if warnings++; warnings <= maxListed {
+				findings.Warn("%s", warning)
+			}
+		}
+		if len(all) == 1 {
+			for name, figure := range outcome.Figures {
+				findings.Figure(name, figure)
+			}
+		} else if outcome.Figures != nil {
+			byKey[all[i].Key.String()] = outcome.Figures
+		}
+	}
+	if len(byKey) > 0 {
+		findings.Figure("by-key", history.Of(byKey))
+	}
 }
 
 // finishHard gives the hard objects equal shares of the time, until one has a violation.
@@ -112,8 +139,8 @@ func each(n, workers int, do func(int)) {
 	group.Wait()
 }
 
-// RequireSuccess makes the verdict unknown if no call succeeded, since any specification allows that.
-func RequireSuccess(findings *model.Findings, all []Object) {
+// requireSuccess makes the verdict unknown if no call succeeded, since any specification allows that.
+func requireSuccess(findings *model.Findings, all []Object) {
 	for _, o := range all {
 		if slices.ContainsFunc(o.Calls, func(c model.Call) bool { return c.Outcome == history.OK }) {
 			return

@@ -3,9 +3,11 @@
 package objects
 
 import (
+	"context"
 	"slices"
 	"strings"
 
+	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/params"
@@ -27,13 +29,35 @@ type Operation struct {
 // Vocabulary is what a model's clients may do.
 type Vocabulary struct {
 	Model      string
+	Aliases    []string
 	Operations []Operation
+}
+
+// Describe returns the model that has these parameters and Keyed, and checks each object alone.
+func (v Vocabulary) Describe(doc string, specs []params.Spec, newCheck func(params.Values) Check) model.Model {
+	return model.Model{
+		Name: v.Model, Aliases: v.Aliases, Doc: doc, Params: append(specs, Keyed),
+		New: func(p params.Values) (checkers.Checker, error) {
+			check := newCheck(p)
+			return func(ctx context.Context, ops []history.Op) (checkers.Result, error) {
+				all, err := v.split(ops, p)
+				if err != nil {
+					return checkers.Result{}, err
+				}
+				return Judge(ctx, all, check)
+			}, nil
+		},
+	}
 }
 
 // Object holds the calls on one key, in order of invocation.
 type Object struct {
 	Key   history.Value
 	Calls []model.Call
+	// History is the whole history, with the lines of nodes and of the nemesis.
+	History []history.Op
+	// Settled is the position of the settled line, or model.Never.
+	Settled int
 	// wrapped says that the calls' values are [key value] pairs.
 	wrapped bool
 }
@@ -57,9 +81,9 @@ func (o Object) unwrap(v history.Value) history.Value {
 	return v
 }
 
-// Split returns the history's objects in order of first use. It leaves out the
+// split returns the history's objects in order of first use. It leaves out the
 // operations that change the membership, and rejects any other that is foreign.
-func (v Vocabulary) Split(ops []history.Op, p params.Values) ([]Object, error) {
+func (v Vocabulary) split(ops []history.Op, p params.Values) ([]Object, error) {
 	calls, err := model.Calls(ops)
 	if err != nil {
 		return nil, err
@@ -76,7 +100,7 @@ func (v Vocabulary) Split(ops []history.Op, p params.Values) ([]Object, error) {
 			return nil, err
 		}
 	}
-	return Group(calls, wrapped)
+	return Group(ops, calls, wrapped)
 }
 
 // IsMembership reports whether f is an operation that churn adds to any workload.
@@ -100,13 +124,14 @@ func (v Vocabulary) foreign(op history.Op) error {
 		text.Shorten(op.F, maxShown), v.Model, strings.Join(names, ", "))
 }
 
-// Group sorts calls into objects by key, in order of first use. If wrapped, their values are [key value] pairs.
-func Group(calls []model.Call, wrapped bool) ([]Object, error) {
+// Group sorts a history's calls into objects by key, in order of first use. If wrapped, their values are [key value] pairs.
+func Group(ops []history.Op, calls []model.Call, wrapped bool) ([]Object, error) {
 	var all []Object
 	var sizes []int
 	numbers := map[history.Value]int32{}
 	owners := make([]int32, len(calls))
 	var number int32
+	settled := model.SettledAt(ops)
 	for i, c := range calls {
 		key, err := keyOf(c, wrapped)
 		if err != nil {
@@ -116,7 +141,8 @@ func Group(calls []model.Call, wrapped bool) ([]Object, error) {
 			var seen bool
 			if number, seen = numbers[key]; !seen {
 				number = int32(len(all))
-				numbers[key], all, sizes = number, append(all, Object{Key: key, wrapped: wrapped}), append(sizes, 0)
+				numbers[key], sizes = number, append(sizes, 0)
+				all = append(all, Object{Key: key, History: ops, Settled: settled, wrapped: wrapped})
 			}
 		}
 		owners[i] = number

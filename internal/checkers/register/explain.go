@@ -8,13 +8,11 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
+	"github.com/faultline/faultline/internal/checkers/search"
 )
 
-const (
-	property = "linearizability"
-	// maxLinks bounds how much of a chain of compare-and-sets a witness shows.
-	maxLinks = 6
-)
+// maxLinks bounds how much of a chain of compare-and-sets a witness shows.
+const maxLinks = 6
 
 func (r *register) show(value int32) string { return objects.Show(r.values[value]) }
 
@@ -49,7 +47,7 @@ func (r *register) violation(anomaly string, accesses []int32, format string, ar
 			calls = append(calls, r.call(i))
 		}
 	}
-	v := r.Violation(property, calls, format, args...)
+	v := r.Violation(search.Property, calls, format, args...)
 	v.Details["anomaly"] = history.Text(anomaly)
 	return v
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 
-	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
@@ -13,20 +12,15 @@ import (
 )
 
 // Model is the linearizable compare-and-set register.
-var Model = model.Model{
-	Name: "register", Aliases: []string{"cas-register"},
-	Doc:    "linearizable read, write and cas",
-	Params: []params.Spec{objects.Initial, objects.NilRead, objects.Keyed},
-	New:    newChecker,
-}
+var Model = vocabulary.Describe("linearizable read, write and cas", []params.Spec{objects.Initial, objects.NilRead}, newCheck)
 
-var vocabulary = objects.Vocabulary{Model: "register", Operations: []objects.Operation{
+var vocabulary = objects.Vocabulary{Model: "register", Aliases: []string{"cas-register"}, Operations: []objects.Operation{
 	{F: "read", Argument: objects.Nothing}, {F: "write"}, {F: "cas", Argument: objects.FromTo},
 }}
 
-func newChecker(p params.Values) (checkers.Checker, error) {
+func newCheck(p params.Values) objects.Check {
 	start, nilIsAny := objects.InitialValue(p), p[objects.NilRead.Name] == "any"
-	check := func(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
+	return func(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
 		r, err := decode(o, start, nilIsAny)
 		if err != nil {
 			return objects.Outcome{Err: err}
@@ -40,13 +34,6 @@ func newChecker(p params.Values) (checkers.Checker, error) {
 		}
 		return objects.Outcome{Violations: violations}
 	}
-	return func(ctx context.Context, ops []history.Op) (checkers.Result, error) {
-		all, err := vocabulary.Split(ops, p)
-		if err != nil {
-			return checkers.Result{}, err
-		}
-		return objects.Judge(ctx, all, check)
-	}, nil
 }
 
 const (
