@@ -31,6 +31,9 @@ func (op Op) AppendJSON(b []byte) []byte {
 	if op.Error != "" {
 		b = canon.AppendString(append(b, `,"error":`...), op.Error)
 	}
+	if op.Final {
+		b = append(b, `,"final":true`...)
+	}
 	return append(b, '}')
 }
 

@@ -68,6 +68,9 @@ type Op struct {
 	Time time.Duration
 	// Type says whether the line starts or completes its operation.
 	Type Type
+	// Final marks an operation that was invoked once the system had settled, as
+	// Jepsen's :final? does. After a Settled line every operation counts as final.
+	Final bool
 	// Line is the line of the file that held it, or 0 if it was not read from one.
 	Line int32
 	// Process is the client, node or nemesis that the line belongs to.

@@ -13,11 +13,16 @@ import (
 	"github.com/faultline/faultline/internal/checkers/model"
 )
 
+// MaxViolations is as many of one property as are worth finding, since a result shows no more.
+const MaxViolations = 5
+
 // Outcome is what became of one object.
 type Outcome struct {
 	Violations []checkers.Violation
 	// Undecided says why there is no judgement.
 	Undecided string
+	// Idle says that nothing was at stake on the object, so that Undecided counts only if all are idle.
+	Idle bool
 	// Figures holds measurements by name.
 	Figures map[string]history.Value
 	// Warnings holds things worth knowing that do not change the verdict.
@@ -55,6 +60,7 @@ func Judge(ctx context.Context, all []Object, check Check) (checkers.Result, err
 	var findings model.Findings
 	requireSuccess(&findings, all)
 	var failed []history.Value
+	allIdle := !slices.ContainsFunc(outcomes, func(o Outcome) bool { return !o.Idle })
 	for i, outcome := range outcomes {
 		if outcome.Err != nil {
 			return checkers.Result{}, outcome.Err
@@ -65,7 +71,7 @@ func Judge(ctx context.Context, all []Object, check Check) (checkers.Result, err
 		if len(outcome.Violations) > 0 && all[i].Key != history.Null {
 			failed = append(failed, all[i].Key)
 		}
-		if outcome.Undecided != "" {
+		if outcome.Undecided != "" && (allIdle || !outcome.Idle) {
 			findings.Undecided("%s", outcome.Undecided)
 		}
 	}
@@ -118,9 +124,14 @@ func finishHard(ctx context.Context, all []Object, outcomes []Outcome, check Che
 
 func checkUnlessOver(ctx context.Context, o Object, check Check, quick bool) Outcome {
 	if ctx.Err() != nil {
-		return Outcome{Undecided: budget.Explain(context.Cause(ctx), "before every operation was checked")}
+		return Stopped(ctx)
 	}
 	return check(ctx, o, quick)
+}
+
+// Stopped is the outcome of a check whose context ended.
+func Stopped(ctx context.Context) Outcome {
+	return Outcome{Undecided: budget.Explain(context.Cause(ctx), "before every operation was checked")}
 }
 
 // each calls do for 0 to n-1, on at most so many goroutines.

@@ -62,9 +62,15 @@ type Object struct {
 	wrapped bool
 }
 
+// IsFinal reports whether the call began after the system had settled.
+func (o Object) IsFinal(c model.Call) bool { return c.Start > o.Settled || c.Invoke.Final }
+
+// Request returns the value of the call's invocation.
+func (o Object) Request(c model.Call) history.Value { return o.unwrap(c.Invoke.Value) }
+
 // Argument returns what the call was invoked with. Some clients record it only on success.
 func (o Object) Argument(c model.Call) history.Value {
-	argument := o.unwrap(c.Invoke.Value)
+	argument := o.Request(c)
 	if argument == history.Null && c.Outcome == history.OK {
 		return o.Result(c)
 	}

@@ -1,6 +1,8 @@
 package objects
 
 import (
+	"iter"
+
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/canon"
 	"github.com/faultline/faultline/internal/checkers/model"
@@ -28,6 +30,19 @@ func Pair(v history.Value) (first, second history.Value, ok bool) {
 		return history.Null, history.Null, false
 	}
 	return item(v[1:comma]), item(v[comma+1 : len(v)-1]), true
+}
+
+// Items returns the items of an array one by one, or false if v is no array.
+func Items(v history.Value) (iter.Seq[history.Value], bool) {
+	return func(yield func(history.Value) bool) {
+		for start := 1; start < len(v)-1; {
+			end := canon.ItemEnd(string(v), start)
+			if !yield(item(v[start:end])) {
+				return
+			}
+			start = end + 1
+		}
+	}, isList(v)
 }
 
 func item(v history.Value) history.Value {

@@ -52,6 +52,15 @@ func Who(c model.Call) string {
 	return fmt.Sprintf("(process %s%s, index %d)", c.Invoke.Process, node, last.Index)
 }
 
+// SettledViolation is Violation for a breach that needs the settled line, if there is one, in its witness.
+func (o Object) SettledViolation(property string, calls []model.Call, format string, args ...any) checkers.Violation {
+	v := o.Violation(property, calls, format, args...)
+	if o.Settled != model.Never {
+		v.Witness = append(v.Witness, o.History[o.Settled].Index)
+	}
+	return v
+}
+
 // Violation returns a breach that the calls prove. The message starts in lower case and has no full stop.
 func (o Object) Violation(property string, calls []model.Call, format string, args ...any) checkers.Violation {
 	v := checkers.Violation{Property: property, Message: fmt.Sprintf(format, args...) + ".", Details: map[string]history.Value{}}

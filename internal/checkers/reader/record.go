@@ -26,10 +26,11 @@ const (
 	fieldNode
 	fieldKey
 	fieldError
+	fieldFinal
 	fieldOther
 )
 
-var fieldNames = [...]string{"type", "process", "f", "value", "index", "time", "node", "key", "error"}
+var fieldNames = [...]string{"type", "process", "f", "value", "index", "time", "node", "key", "error", "final"}
 
 // fieldOf returns the field that a key, as canonical JSON, names.
 func fieldOf(key []byte) field {
@@ -53,7 +54,7 @@ func fieldOf(key []byte) field {
 	case `"error"`:
 		return fieldError
 	}
-	key = bytes.Trim(key, `": `)
+	key = bytes.Trim(key, `":? `)
 	for i, name := range fieldNames {
 		if len(key) == len(name) && strings.EqualFold(string(key), name) {
 			return field(i)
@@ -105,6 +106,8 @@ func (r *record) set(name field, value []byte) error {
 		r.op.Key = r.value(value)
 	case fieldError:
 		r.op.Error = intern(&r.names, value, unquote)
+	case fieldFinal:
+		r.op.Final = string(value) == "true"
 	}
 	return nil
 }

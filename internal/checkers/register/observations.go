@@ -4,10 +4,8 @@ import (
 	"slices"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/checkers/objects"
 )
-
-// maxViolations is as many as a result shows.
-const maxViolations = 5
 
 // checkObservations finds, in one pass, the two plainest breaches: a value that
 // nothing can have written, and one that was certainly overwritten. It is sound
@@ -46,7 +44,7 @@ func (r *register) checkObservations() []checkers.Violation {
 			}
 		}
 		switch {
-		case len(violations) == maxViolations:
+		case len(violations) == objects.MaxViolations:
 			return violations
 		case i == none:
 		case newest[0] != none && r.accesses[newest[0]].leaves() == a.leaves():

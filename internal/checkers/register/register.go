@@ -14,7 +14,7 @@ import (
 // Model is the linearizable compare-and-set register.
 var Model = vocabulary.Describe("linearizable read, write and cas", []params.Spec{objects.Initial, objects.NilRead}, newCheck)
 
-var vocabulary = objects.Vocabulary{Model: "register", Aliases: []string{"cas-register"}, Operations: []objects.Operation{
+var vocabulary = objects.Vocabulary{Model: "register", Aliases: []string{"cas-register", "lin-kv"}, Operations: []objects.Operation{
 	{F: "read", Argument: objects.Nothing}, {F: "write"}, {F: "cas", Argument: objects.FromTo},
 }}
 

@@ -1,0 +1,53 @@
+package set
+
+import (
+	"slices"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/model"
+)
+
+// finalReads returns the last read of each node once the system had settled, and
+// whether the history came to an end at which a missing element counts as lost.
+func (s *set) finalReads() (finals map[*model.Call]bool, ended bool) {
+	isFinal := s.IsFinal
+	marked := s.Settled != model.Never || slices.ContainsFunc(s.Calls, s.IsFinal)
+	if !marked {
+		if wasCutShort(s.History) {
+			return nil, false
+		}
+		// Jepsen takes the end of a history as final. So do we, for each node that was read after the last add.
+		lastAdd := s.lastAddLine()
+		isFinal = func(c model.Call) bool { return c.Invoke.Node != "" && c.Start > lastAdd }
+	}
+	finals = map[*model.Call]bool{}
+	readers := map[history.Process]bool{}
+	for _, read := range slices.Backward(s.reads) {
+		reader := read.Invoke.Process
+		if read.Invoke.Node != "" {
+			reader = history.Process{Name: read.Invoke.Node}
+		}
+		if isFinal(*read) && !readers[reader] {
+			finals[read], readers[reader] = true, true
+		}
+	}
+	return finals, !marked || len(finals) > 0
+}
+
+func (s *set) lastAddLine() (position int) {
+	for _, c := range s.Calls {
+		if c.Invoke.F != s.add {
+			continue
+		}
+		if position = max(position, c.Start); c.End != model.Never {
+			position = max(position, c.End)
+		}
+	}
+	return position
+}
+
+// wasCutShort reports whether a history with no settled line is of a run that would have had one.
+// Only our own runs announce their load with a begin line.
+func wasCutShort(ops []history.Op) bool {
+	return slices.ContainsFunc(ops, func(op history.Op) bool { return op.F == "begin" && op.Process.IsNemesis() })
+}
