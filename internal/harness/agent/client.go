@@ -37,7 +37,7 @@ type Handlers struct {
 }
 
 // Client is the controller's end. It is safe for concurrent use, and the agent
-// obeys calls in the order in which they were made.
+// obeys calls in the order in which they were made, except that Input overtakes.
 type Client struct {
 	// Place is set by Connect.
 	Place Place

@@ -51,6 +51,8 @@ type Setup struct {
 	Relay *RelaySetup
 	// Files are paths on the host, to be put in the working folder.
 	Files []string
+	// SearchPath holds folders on the host to add to the end of its PATH.
+	SearchPath []string
 	// LogPatterns are regular expressions that no line of the log may match.
 	LogPatterns []string
 }

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"encoding/gob"
 	"errors"
@@ -9,7 +10,9 @@ import (
 	"maps"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -20,8 +23,11 @@ import (
 	"github.com/faultline/faultline/internal/nemesis/network"
 )
 
-// flushPatience is how long a leaving host waits for its node's last messages to go.
-const flushPatience = 500 * time.Millisecond
+const (
+	// flushPatience is how long a leaving host waits for its node's last messages to go.
+	flushPatience  = 500 * time.Millisecond
+	commandBacklog = 1024
+)
 
 type agent struct {
 	out    *outbox
@@ -29,6 +35,8 @@ type agent struct {
 	stalls StallMeter
 	// stopped closes when the agent is about to exit.
 	stopped chan struct{}
+	// listening is the node, from its first start.
+	listening atomic.Pointer[node]
 
 	// mu is held through each command, and through cleaning up.
 	mu       sync.Mutex
@@ -93,20 +101,31 @@ func (a *agent) converse(session *yamux.Session) error {
 	a.log = newLogger(a, log)
 	a.mu.Unlock()
 	go a.acceptErrands(session)
+	commands := make(chan command, commandBacklog)
+	defer close(commands)
+	go a.obeyAll(commands)
 	for decoder := gob.NewDecoder(control); ; {
 		var cmd command
 		if decoder.Decode(&cmd) != nil {
 			return nil
 		}
+		if cmd.Verb != verbInput {
+			commands <- cmd
+		} else if n := a.listening.Load(); n != nil {
+			n.input(cmd.Line) // at once, or a slow change would delay clients
+		}
+	}
+}
+
+func (a *agent) obeyAll(commands <-chan command) {
+	for cmd := range commands {
 		a.mu.Lock()
 		reply, err := a.obey(cmd)
 		a.mu.Unlock()
 		if err != nil {
 			reply.Err = err.Error()
 		}
-		if cmd.Verb != verbInput {
-			a.out.send(Event{Answer: &reply})
-		}
+		a.out.send(Event{Answer: &reply})
 	}
 }
 
@@ -132,8 +151,6 @@ func (a *agent) obey(cmd command) (answer, error) {
 
 func (a *agent) act(cmd command) error {
 	switch cmd.Verb {
-	case verbInput:
-		a.node.input(cmd.Line)
 	case verbInstall:
 		a.teardown = cmd.Processes
 		return a.folder.write(cmd.Files)
@@ -145,6 +162,10 @@ func (a *agent) act(cmd command) error {
 		}
 		return a.skew.Set(cmd.Clock)
 	case verbStart:
+		// Stalls before the first start delay nothing that the test measures.
+		if a.listening.Swap(a.node) == nil {
+			go a.measure()
+		}
 		return a.node.start(cmd.Processes, cmd.Line)
 	case verbKill:
 		return a.node.kill()
@@ -166,6 +187,9 @@ func (a *agent) setUp(s *hostSetup) (Place, error) {
 	if err != nil {
 		return Place{}, err
 	}
+	if err := extendPath(s.SearchPath); err != nil {
+		return Place{}, err
+	}
 	if a.folder, err = makeFolder(s.Dir, s.Tag); err != nil {
 		return Place{}, err
 	}
@@ -185,11 +209,22 @@ func (a *agent) setUp(s *hostSetup) (Place, error) {
 		}
 		a.relay, place.RelayPort = opened, opened.Port()
 	}
-	go a.measure()
 	if place.Executable, err = os.Executable(); err != nil {
 		place.Executable = os.Args[0]
 	}
 	return place, nil
+}
+
+func extendPath(folders []string) error {
+	path := cmp.Or(os.Getenv("PATH"), "/usr/local/bin:/usr/bin:/bin")
+	for _, folder := range folders {
+		folder, err := filepath.Abs(folder)
+		if err != nil {
+			return err
+		}
+		path += ":" + folder
+	}
+	return os.Setenv("PATH", path)
 }
 
 func (a *agent) prepareFaults(s *hostSetup) (err error) {

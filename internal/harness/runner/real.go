@@ -3,10 +3,91 @@ package runner
 import (
 	"context"
 	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 
+	"github.com/faultline/faultline/internal/harness/backend"
 	"github.com/faultline/faultline/internal/harness/cluster"
+	"github.com/faultline/faultline/internal/harness/hosted"
+	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/harness/stdio"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/network"
 )
 
-func (p *Plan) startReal(_ context.Context, _ cluster.Log) (cluster.Cluster, error) {
-	return nil, fmt.Errorf("the %s backend is not built in", p.Test.On)
+// NodeCommand is the hidden command that runs a built-in system's node.
+const NodeCommand = "node"
+
+// backends gives each real backend's opener for a test.
+var backends = map[spec.Backend]func(spec.Test) (backend.Opener, error){
+	spec.OnLocal: func(spec.Test) (backend.Opener, error) { return local.Open, nil },
+}
+
+func (p *Plan) startReal(ctx context.Context, log cluster.Log) (cluster.Cluster, error) {
+	opener, known := backends[p.Test.On]
+	if !known {
+		return nil, fmt.Errorf("the %s backend is not built in", p.Test.On)
+	}
+	config := hosted.Config{
+		Founders: p.Founders, MostNodes: p.mostNodes(), Holds: p.holdsPackets(), Clocks: p.plans(nemesis.Skew), Log: log,
+		Say: func(message string) { fmt.Fprintln(os.Stderr, message) },
+	}
+	var err error
+	if config.System, err = p.hostedSystem(); err != nil {
+		return nil, p.Test.Source.Locate(err)
+	}
+	if config.Open, err = opener(p.Test); err != nil {
+		return nil, p.Test.Source.Locate(err)
+	}
+	if config.Executable, err = os.Executable(); err != nil {
+		return nil, err
+	}
+	return hosted.Start(ctx, config)
+}
+
+func (p *Plan) hostedSystem() (hosted.System, error) {
+	t := p.Test
+	program := hosted.Program{Stream: p.streams(), Workload: t.Workload, Bug: t.Bug, Params: p.Params, Services: p.Services()}
+	if t.Program == nil {
+		program.Args = []string{NodeCommand, t.System}
+		return program.System(), nil
+	}
+	var err error
+	if program.Bin.Path, err = stdio.FindProgram(string(t.Program.Bin)); err != nil {
+		return hosted.System{}, spec.Blame("program.bin", err)
+	}
+	if name := string(t.Program.Bin); filepath.Base(name) == name {
+		program.Bin.Command = name
+	}
+	if program.Files, err = hosted.FindFiles("program.files", t.Program.Files); err != nil {
+		return hosted.System{}, err
+	}
+	program.Args = t.Program.Args
+	system := program.System()
+	return system, spec.Blame("program.files", hosted.CheckUploads(system.Uploads))
+}
+
+func (p *Plan) plans(kinds ...nemesis.Kind) bool {
+	return slices.ContainsFunc(p.Schedule, func(f nemesis.Fault) bool { return slices.Contains(kinds, f.Kind) })
+}
+
+func (p *Plan) holdsPackets() bool {
+	return network.NeedsHolding(p.baseLink()) || p.plans(nemesis.Delay, nemesis.Duplicate, nemesis.Reorder)
+}
+
+// mostNodes returns the most nodes that the schedule has at one time.
+func (p *Plan) mostNodes() int {
+	now, most := len(p.Founders), len(p.Founders)
+	for _, f := range p.Schedule {
+		if f.Depart != "" {
+			now--
+		}
+		if f.Join != "" {
+			now++
+		}
+		most = max(most, now)
+	}
+	return most
 }

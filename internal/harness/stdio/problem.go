@@ -4,6 +4,7 @@ package stdio
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 
@@ -16,7 +17,7 @@ const quotedBytes = 200
 // ProblemKind is a way to misbehave. One warning of each kind is enough for a run.
 type ProblemKind uint8
 
-// The kinds of problem. The program is still heard after any but EndlessLine.
+// The kinds of problem.
 const (
 	Banner ProblemKind = iota + 1
 	BadEnvelope
@@ -26,6 +27,7 @@ const (
 	BadNotice
 	StrayReply
 	NotReading
+	MalformedReply
 )
 
 // Problem is something that a program did wrong.
@@ -34,6 +36,9 @@ type Problem struct {
 	// Text is a sentence that lacks only its subject, the program's name.
 	Text string
 }
+
+// Fatal reports whether the problem ends the run with an error; others are warnings.
+func (p Problem) Fatal() bool { return p.Kind == NoNewline || p.Kind == EndlessLine }
 
 func quote(line []byte) string {
 	head := line[:min(len(line), 2*quotedBytes)]
@@ -75,4 +80,13 @@ func Stray(m Message) Problem {
 func Deaf() Problem {
 	return Problem{NotReading, fmt.Sprintf("is not reading its input; %s are waiting, and further messages to it are dropped",
 		humanize.IBytes(MaxUnreadBytes))}
+}
+
+// Malformed describes a completion whose reply had the wrong shape. The problem's
+// Kind is zero for any other.
+func Malformed(why string) Problem {
+	if !strings.HasPrefix(why, wire.Malformed) {
+		return Problem{}
+	}
+	return Problem{MalformedReply, "sent a " + text.Printable(why)}
 }

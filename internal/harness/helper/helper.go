@@ -1,0 +1,33 @@
+// Package helper serves the hidden commands under which faultline runs itself on hosts.
+package helper
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/faultline/faultline/internal/harness/agent"
+	"github.com/faultline/faultline/internal/harness/backend"
+	"github.com/faultline/faultline/internal/harness/local"
+)
+
+// ServeIfAsked returns at once, unless the process was started as an agent or a
+// part of the local backend; then it serves and exits. Any binary that runs tests
+// on real hosts calls it first thing, in main or TestMain.
+func ServeIfAsked() {
+	var err error
+	switch args := os.Args[1:]; {
+	case len(args) == 1 && args[0] == backend.AgentCommand:
+		err = agent.Serve(os.Stdin, os.Stdout)
+	case len(args) == 1 && args[0] == local.HostCommand:
+		err = local.ServeHost()
+	case len(args) == 2 && args[0] == local.HubCommand:
+		err = local.ServeHub(args[1])
+	default:
+		return
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "faultline:", err)
+		os.Exit(255)
+	}
+	os.Exit(0)
+}
