@@ -95,6 +95,17 @@ func Porcupine(calls []model.Call, step Step) bool {
 
 // Agree compares a checker with both oracles on many small histories with timeouts, failures and lies.
 func Agree(t *testing.T, check checkers.Checker, step Step, rounds int, newObject func(*rand.Rand) Object) {
+	AgreeWith(t, check, rounds, newObject, func(seed int, calls []model.Call) bool {
+		want := Exhaustive(calls, step)
+		if seed%4 == 0 && Porcupine(calls, step) != want {
+			t.Fatalf("seed %d: exhaustive search says %t, and Porcupine does not", seed, want)
+		}
+		return want
+	})
+}
+
+// AgreeWith is Agree with an oracle of the caller's, which says whether the calls that may have taken effect are allowed.
+func AgreeWith(t *testing.T, check checkers.Checker, rounds int, newObject func(*rand.Rand) Object, allowed func(seed int, calls []model.Call) bool) {
 	verdicts := map[checkers.Verdict]int{}
 	for seed := range Scale(rounds) {
 		r := rand.New(rand.NewPCG(uint64(seed), 1))
@@ -104,9 +115,8 @@ func Agree(t *testing.T, check checkers.Checker, step Step, rounds int, newObjec
 		ops = ops[:len(ops)-r.IntN(3)]
 		result, calls := Judge(t, check, ops), Possible(t, ops)
 		verdicts[result.Verdict]++
-		want := Exhaustive(calls, step)
-		if (result.Verdict != checkers.Invalid) != want || (seed%4 == 0 && Porcupine(calls, step) != want) {
-			t.Fatalf("seed %d: got %+v; exhaustive search says %t, Porcupine %t, of\n%s", seed, result, want, Porcupine(calls, step), Format(ops))
+		if want := allowed(seed, calls); (result.Verdict != checkers.Invalid) != want {
+			t.Fatalf("seed %d: got %+v, but the oracle says %t, of\n%s", seed, result, want, Format(ops))
 		}
 	}
 	RequireBoth(t, verdicts)
