@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/faultline/faultline/internal/harness/helper"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/version"
@@ -24,7 +25,10 @@ func register(more ...func() *cobra.Command) bool {
 	return true
 }
 
-func main() { os.Exit(execute()) }
+func main() {
+	helper.ServeIfAsked()
+	os.Exit(execute())
+}
 
 func execute() int {
 	// The first signal lets a run heal and be judged; a second one ends the process.
