@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mdlayher/socket"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
@@ -39,6 +40,7 @@ type holder interface {
 // safe for concurrent use.
 type Shaper struct {
 	config   Config
+	claim    *socket.Conn
 	firewall *firewall
 	links    *netlink.Handle
 	table    table
@@ -63,15 +65,32 @@ func Open(config Config) (*Shaper, error) {
 		s.table.family = unix.NFPROTO_IPV6
 	}
 	var err error
+	if s.claim, err = claim(config); err != nil {
+		return nil, err
+	}
 	if s.firewall, s.links, err = dial(config.Namespace); err != nil {
+		s.claim.Close()
 		return nil, err
 	}
 	if err := s.firewall.create(s.table, arriveChain, holdChain, deliverChain); err != nil {
-		s.firewall.close()
-		s.links.Close()
+		s.hangUp()
 		return nil, fmt.Errorf("cannot make firewall rules (this needs nftables in the kernel, and CAP_NET_ADMIN): %w", err)
 	}
 	return s, nil
+}
+
+// claim locks the address against other runs, whose nodes would suffer this run's
+// faults. The lock is a socket's name, which goes when the process does.
+func claim(config Config) (*socket.Conn, error) {
+	conn, err := socket.Socket(unix.AF_UNIX, unix.SOCK_STREAM, 0, "claim", &socket.Config{NetNS: config.Namespace})
+	if err != nil {
+		return nil, err
+	}
+	if err := conn.Bind(&unix.SockaddrUnix{Name: "@faultline-" + config.Self.String()}); err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("another run is using the host at %s: %w", config.Self, err)
+	}
+	return conn, nil
 }
 
 func dial(namespace int) (*firewall, *netlink.Handle, error) {
@@ -222,9 +241,14 @@ func (s *Shaper) Close() error {
 	if s.holder != nil {
 		err = errors.Join(err, s.holder.close())
 	}
+	s.hangUp()
+	return err
+}
+
+func (s *Shaper) hangUp() {
 	s.firewall.close()
 	s.links.Close()
-	return err
+	s.claim.Close()
 }
 
 // Remove deletes what a killed process's Shaper left in this network namespace.

@@ -78,8 +78,7 @@ func TestAKilledShaperHealsAndRemoveTakesTheRest(t *testing.T) {
 	b.receives(a, nemesis.Link{Delay: patience, Loss: 1})
 	// To the kernel, a killed process is one whose sockets close.
 	b.closed = true
-	b.firewall.close()
-	b.links.Close()
+	b.hangUp()
 	if q, ok := b.holder.(*queue); ok {
 		check(t, q.close())
 	}
@@ -104,6 +103,19 @@ func TestARouteFromAnotherAddressIsRefused(t *testing.T) {
 	}
 }
 
+func TestTwoRunsCannotShareAnAddress(t *testing.T) {
+	t.Parallel()
+	h := hosts(t, testnet.New(t, 1))[0]
+	config := Config{Tag: "second", Self: h.Addr, Namespace: int(h.Namespace)}
+	if _, err := Open(config); err == nil || !strings.Contains(err.Error(), "another run") {
+		t.Errorf("got %v", err)
+	}
+	check(t, h.Close())
+	second, err := Open(config)
+	check(t, err)
+	check(t, second.Close())
+}
+
 func descriptors(t *testing.T) int {
 	entries, err := os.ReadDir("/proc/self/fd")
 	check(t, err)
@@ -118,11 +130,14 @@ func TestAThousandChangesUnderLoadNeitherHangNorLeak(t *testing.T) {
 	t.Run("changes", func(t *testing.T) {
 		all := hosts(t, network)
 		a, b, c := all[0], all[1], all[2]
+		var load []net.Conn
 		for _, sender := range []host{a, c} {
 			// Nothing reads on b, so both the stream and the datagrams back up.
 			client, _ := connect(sender, b, 0)
+			datagrams := sender.udp()
 			go pour(client)
-			go flood(sender.udp(), b.udp().LocalAddr())
+			go flood(datagrams, b.udp().LocalAddr())
+			load = append(load, client, datagrams)
 		}
 		random := rand.New(rand.NewPCG(1, 2))
 		for range 1000 {
@@ -147,25 +162,39 @@ func TestAThousandChangesUnderLoadNeitherHangNorLeak(t *testing.T) {
 		if grown := len(inventory(t, b.Host)) - len(before); grown > mostLanes+mostTables {
 			t.Errorf("the host gained %d items", grown)
 		}
+		for _, conn := range load {
+			conn.Close()
+		}
+		eventually(t, "every held packet leaves", func() bool { return held(b.Shaper) == 0 })
 		if got := send(a, b, 50, 0, ms); len(got) != 50 || got.quantile(0) > 10*ms {
 			t.Errorf("after healing, %d of 50 arrived, the fastest in %v", len(got), got.quantile(0))
-		}
-		if q, ok := b.holder.(*queue); ok {
-			q.line.mu.Lock()
-			defer q.line.mu.Unlock()
-			if held := q.line.waiting.Len(); held > 0 {
-				t.Errorf("%d packets are still held", held)
-			}
 		}
 	})
 	if diff := cmp.Diff(before, inventory(t, network.Hosts[1])); diff != "" {
 		t.Error(diff)
 	}
-	for deadline := time.Now().Add(patience); descriptors(t) > files || runtime.NumGoroutine() > goroutines; time.Sleep(10 * ms) {
+	eventually(t, "every descriptor closes", func() bool { return descriptors(t) <= files })
+	eventually(t, "every goroutine ends", func() bool { return runtime.NumGoroutine() <= goroutines })
+}
+
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(10 * ms) {
 		if time.Now().After(deadline) {
-			t.Fatalf("leaked %d descriptors and %d goroutines", descriptors(t)-files, runtime.NumGoroutine()-goroutines)
+			t.Fatalf("timed out waiting until %s", what)
 		}
 	}
+}
+
+// held counts the packets that wait in this process.
+func held(s *Shaper) int {
+	q, ok := s.holder.(*queue)
+	if !ok {
+		return 0
+	}
+	q.line.mu.Lock()
+	defer q.line.mu.Unlock()
+	return q.line.waiting.Len()
 }
 
 // flood sends bursts of datagrams until the socket closes.
