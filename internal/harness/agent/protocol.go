@@ -20,6 +20,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/relay"
 	"github.com/faultline/faultline/internal/harness/stdio"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/network"
 	"github.com/faultline/faultline/internal/wire"
 )
 
@@ -71,6 +72,8 @@ type Place struct {
 	// WorkDir is where processes start. It and DataDir outlast them.
 	WorkDir, DataDir string
 	RelayPort        uint16
+	// Holder is how the host delays packets, if Setup.Holds asked.
+	Holder network.Mechanism
 	// Epoch is when the run began by the host's clock, in Unix nanoseconds.
 	Epoch int64
 }

@@ -44,6 +44,7 @@ type agent struct {
 	epoch    time.Time
 	folder   *folder
 	shaper   *network.Shaper
+	holder   network.Mechanism
 	links    network.State
 	skew     *clock.Skew
 	relay    *relay.Relay
@@ -199,7 +200,7 @@ func (a *agent) setUp(s *hostSetup) (Place, error) {
 	if a.tree, err = newTree(a.skew); err != nil {
 		return Place{}, err
 	}
-	place := Place{WorkDir: a.folder.work, DataDir: a.folder.data, Epoch: s.Epoch}
+	place := Place{WorkDir: a.folder.work, DataDir: a.folder.data, Epoch: s.Epoch, Holder: a.holder}
 	a.node = newNode(a, s.Node)
 	if s.Relay != nil {
 		config := relay.Config{Token: s.Relay.Token, ID: s.Relay.ID, Address: s.Address, Stream: s.Relay.Stream, Now: a.now, Deliver: a.node.deliver}
@@ -232,7 +233,7 @@ func (a *agent) prepareFaults(s *hostSetup) (err error) {
 		return err
 	}
 	if s.Holds {
-		if _, err := a.shaper.Prepare(); err != nil {
+		if a.holder, err = a.shaper.Prepare(); err != nil {
 			return err
 		}
 	}

@@ -8,10 +8,11 @@ import (
 	"github.com/faultline/faultline/internal/harness/agent"
 	"github.com/faultline/faultline/internal/harness/backend"
 	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/harness/ssh"
 )
 
 // ServeIfAsked returns at once, unless the process was started as an agent or a
-// part of the local backend; then it serves and exits. Any binary that runs tests
+// part of a backend; then it serves and exits. Any binary that runs tests
 // on real hosts calls it first thing, in main or TestMain.
 func ServeIfAsked() {
 	var err error
@@ -22,6 +23,8 @@ func ServeIfAsked() {
 		err = local.ServeHost()
 	case len(args) == 2 && args[0] == local.HubCommand:
 		err = local.ServeHub(args[1])
+	case len(args) == 3 && args[0] == ssh.HostCommand:
+		err = ssh.Serve(args[1], args[2])
 	default:
 		return
 	}

@@ -9,9 +9,11 @@ import (
 
 	"github.com/faultline/faultline/internal/harness/backend"
 	"github.com/faultline/faultline/internal/harness/cluster"
+	"github.com/faultline/faultline/internal/harness/docker"
 	"github.com/faultline/faultline/internal/harness/hosted"
 	"github.com/faultline/faultline/internal/harness/local"
 	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/harness/ssh"
 	"github.com/faultline/faultline/internal/harness/stdio"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nemesis/network"
@@ -22,7 +24,9 @@ const NodeCommand = "node"
 
 // backends gives each real backend's opener for a test.
 var backends = map[spec.Backend]func(spec.Test) (backend.Opener, error){
-	spec.OnLocal: func(spec.Test) (backend.Opener, error) { return local.Open, nil },
+	spec.OnLocal:  func(spec.Test) (backend.Opener, error) { return local.Open, nil },
+	spec.OnDocker: func(t spec.Test) (backend.Opener, error) { return docker.Opener(t.Docker), nil },
+	spec.OnSSH:    func(t spec.Test) (backend.Opener, error) { return ssh.Opener(t.SSH), nil },
 }
 
 func (p *Plan) startReal(ctx context.Context, log cluster.Log) (cluster.Cluster, error) {

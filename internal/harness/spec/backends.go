@@ -1,5 +1,12 @@
 package spec
 
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+)
+
 // Docker holds the settings of the docker backend.
 type Docker struct {
 	Image        string   `yaml:"image,omitempty" doc:"The image to run; by default one is built from the uploaded programs."`
@@ -20,4 +27,14 @@ type SSH struct {
 	SkipHostKeyCheck bool              `yaml:"skip_host_key_check,omitempty" doc:"Trust any host key, which lets anyone on the path pose as a host."`
 	Dir              string            `yaml:"dir,omitempty" doc:"The folder on each host for uploads and data; by default /var/tmp/faultline-UID."`
 	Agent            Path              `yaml:"agent,omitempty" doc:"A faultline binary built for the hosts."`
+}
+
+// Validate checks the addresses.
+func (s *SSH) Validate() error {
+	for _, host := range slices.Sorted(maps.Keys(s.Addresses)) {
+		if _, err := netip.ParseAddr(s.Addresses[host]); err != nil {
+			return fmt.Errorf("the address of %s must be an IP address, not %q", host, s.Addresses[host])
+		}
+	}
+	return nil
 }

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/faultline/faultline/internal/harness/doctor"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/reports/terminal"
+)
+
+var _ = register(doctorCommand)
+
+func doctorCommand() *cobra.Command {
+	var flags hostFlags
+	command := &cobra.Command{
+		Use:   "doctor [TEST.yaml]",
+		Short: "Find out which backends and faults work here, and how to mend the rest",
+		Long: `Find out which backends and faults work here, by trying each on a real host, and
+say how to mend the rest. A test file lends its docker and ssh settings.
+
+When --on, --hosts or the test names a backend, only that one is tried, and the
+exit code is 255 unless all of it works.`,
+		Example: `  faultline doctor
+  faultline doctor --hosts db1,db2,db3`,
+		RunE: func(command *cobra.Command, args []string) error {
+			test, config, err := flags.settings(args)
+			if err != nil {
+				return err
+			}
+			backends := spec.Backends()
+			if test.On != "" {
+				backends = []spec.Backend{test.On}
+			}
+			findings := doctor.Examine(command.Context(), backends, test, config)
+			if err := printFindings(findings, flags.json); err != nil {
+				return err
+			}
+			if test.On != "" && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return !f.Works }) {
+				return exitStatus(exitFailure)
+			}
+			return nil
+		},
+	}
+	flags.add(command)
+	command.Flags().BoolVar(&flags.json, "json", false, "print JSON on stdout, one finding a line")
+	return command
+}
+
+func printFindings(findings []doctor.Finding, json bool) error {
+	var rows [][]string
+	var remedies []string
+	for _, f := range findings {
+		if json {
+			if err := printJSON(f); err != nil {
+				return err
+			}
+			continue
+		}
+		where := strings.TrimSpace(string(f.Backend) + " " + f.Host)
+		if f.Works {
+			rows = append(rows, []string{where, f.Faults, "yes", terminal.Wrap(f.Detail, 40)})
+		} else {
+			// A remedy stays whole, so that its commands can be copied.
+			rows, remedies = append(rows, []string{where, f.Faults, "no", "see below"}), append(remedies, where+": "+f.Detail)
+		}
+	}
+	if out := terminal.New(os.Stdout); !json {
+		out.Table([]string{"backend", "faults", "works", "how"}, rows)
+		for _, remedy := range remedies {
+			out.Linef("\n%s", remedy)
+		}
+	}
+	return nil
+}
