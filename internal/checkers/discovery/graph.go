@@ -58,21 +58,39 @@ func (g *graph) search(source int32, distance, queue []int32) []int32 {
 	return queue
 }
 
-// measure returns the number of components and, if there is one, its diameter.
-func (g *graph) measure(ctx context.Context) (components, diameter int) {
+func (g *graph) components() (count int) {
 	distance, queue := make([]int32, len(g.nodes)), []int32(nil)
 	for u := range distance {
 		if distance[u] == 0 {
-			components++
+			count++
 			queue = g.search(int32(u), distance, queue)
 		}
 	}
-	for u := 0; components == 1 && u < len(distance) && ctx.Err() == nil; u++ {
+	return count
+}
+
+// diameter returns that of a connected graph. Each search bounds how far every
+// other vertex can be from the rest, so few need a search of their own. The next
+// source is in turn the most remote and the most central that is still in doubt.
+func (g *graph) diameter(ctx context.Context) int {
+	n := len(g.nodes)
+	distance, queue := make([]int32, n), []int32(nil)
+	least, most := make([]int32, n), slices.Repeat([]int32{int32(n)}, n)
+	var diameter int32
+	for source, remote := 0, true; source >= 0 && ctx.Err() == nil; remote = !remote {
 		clear(distance)
-		queue = g.search(int32(u), distance, queue)
-		diameter = max(diameter, int(distance[queue[len(queue)-1]])-1)
+		queue = g.search(int32(source), distance, queue)
+		reach := distance[queue[n-1]] - 1
+		diameter, source, g.steps = max(diameter, reach), -1, g.steps+n
+		for v := range distance {
+			d := distance[v] - 1
+			least[v], most[v] = max(least[v], d, reach-d), min(most[v], reach+d)
+			if most[v] > diameter && (source < 0 || remote && most[v] > most[source] || !remote && least[v] < least[source]) {
+				source = v
+			}
+		}
 	}
-	return components, diameter
+	return int(diameter)
 }
 
 // diameters returns the diameter over time, as [nanoseconds, diameter] at each
@@ -90,11 +108,10 @@ func (h *record) diameters(ctx context.Context) history.Value {
 	for i, steps := 0, 0; i < len(changes) && ctx.Err() == nil; i++ {
 		if at := changes[i]; i == len(changes)-1 || i%stride == 0 && steps <= budget/len(changes)*i {
 			g, value := h.graphAt(at), history.Null
-			components, diameter := g.measure(ctx)
-			if steps += g.steps; components == 1 {
-				value = history.Int(int64(diameter))
+			if g.components() == 1 {
+				value = history.Int(int64(g.diameter(ctx)))
 			}
-			if components > 0 && (value != last || i == len(changes)-1) {
+			if steps += g.steps; len(g.nodes) > 0 && (value != last || i == len(changes)-1) {
 				points, last = append(points, history.List(history.Int(int64(h.ops[at].Time)), value)), value
 			}
 		}

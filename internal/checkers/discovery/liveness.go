@@ -77,17 +77,18 @@ func (s settings) judgeConvergence(ctx context.Context, h *record, findings *mod
 	g := h.graphAt(calm)
 	// A node may report its first world only after its join has completed, so the
 	// graph may lack edges that exist. The clock then starts once it is connected.
-	components, diameter := g.measure(ctx)
+	components := g.components()
 	if components > 1 {
-		if components, _ = h.graphAt(len(h.ops) - 1).measure(ctx); components == 1 {
-			calm += sort.Search(len(h.ops)-1-calm, func(i int) bool { n, _ := h.graphAt(calm + i).measure(ctx); return n == 1 })
-			_, diameter = h.graphAt(calm).measure(ctx)
+		if components = h.graphAt(len(h.ops) - 1).components(); components == 1 {
+			calm += sort.Search(len(h.ops)-1-calm, func(i int) bool { return h.graphAt(calm+i).components() == 1 })
+			g = h.graphAt(calm)
 		}
 	}
 	findings.Assume(checkers.Assumption{Name: "connected", Bound: 1, Observed: float64(components), Unit: "components", Held: components <= 1})
 	if components != 1 {
 		return
 	}
+	diameter := g.diameter(ctx)
 	rounds := roundsFor(diameter)
 	findings.Figure("calm-diameter", history.Int(int64(diameter)))
 	findings.Figure("rounds-allowed", history.Int(int64(rounds)))
@@ -126,7 +127,7 @@ func (n *node) learnedOf(all []*node) int {
 		return -1
 	}
 	for _, w := range n.worlds {
-		if !slices.ContainsFunc(all, func(other *node) bool { return other != n && !w.holds(other) }) {
+		if len(w.known) >= len(all)-1 && !slices.ContainsFunc(all, func(other *node) bool { return other != n && !w.holds(other) }) {
 			return w.at
 		}
 	}

@@ -41,8 +41,15 @@ func (s settings) check(ctx context.Context, ops []history.Op) (checkers.Result,
 	if err != nil {
 		return checkers.Result{}, err
 	}
-	if !h.timed {
+	// Rounds can be counted only from a known time. Otherwise the settled line must do.
+	if !h.timed || len(h.unhealed) > 0 {
+		if s.round > 0 && h.settled != model.Never {
+			findings.Warn("the bound in rounds was not judged: a line has no time, or a fault starts and no line stops it")
+		}
 		s.round = 0
+	}
+	if h.restarts > 0 {
+		findings.Assume(checkers.Assumption{Name: "no-restarts", Observed: float64(h.restarts), Unit: "restarts"})
 	}
 	if h.settled != model.Never && ctx.Err() == nil {
 		s.judgeJoins(h, &findings)

@@ -53,6 +53,9 @@ type record struct {
 	settled int
 	// healed is the last line of a fault that can keep messages from arriving, or -1.
 	healed int
+	// unhealed holds the kinds of such faults whose end has no line.
+	unhealed map[string]bool
+	restarts int
 	// reports counts the world events, and names the names in them.
 	reports, names int
 }
@@ -81,7 +84,7 @@ func (h *record) nodeList(v history.Value) ([]*node, bool) {
 
 // read gathers each node's story, and judges its worlds on the way.
 func read(ctx context.Context, ops []history.Op, findings *model.Findings) (*record, error) {
-	h := &record{ops: ops, byName: map[string]*node{}, settled: model.SettledAt(ops), healed: -1}
+	h := &record{ops: ops, byName: map[string]*node{}, settled: model.SettledAt(ops), healed: -1, unhealed: map[string]bool{}}
 	h.timed = !slices.ContainsFunc(ops, func(op history.Op) bool { return op.Time == history.NoTime })
 	if err := h.readJoins(); err != nil {
 		return nil, err
@@ -92,8 +95,12 @@ func read(ctx context.Context, ops []history.Op, findings *model.Findings) (*rec
 			return h, nil
 		case op.Process.IsClient():
 		case op.Process.IsNemesis():
-			if at < h.settled && mayLoseMessages(op.F) {
-				h.healed = at
+			if at < h.settled {
+				h.readFault(at)
+			}
+		case op.F == "start":
+			if h.node(op.Process.Name).crashed < at {
+				h.restarts++
 			}
 		case op.F == "crash" || op.F == "left":
 			n := h.node(op.Process.Name)
@@ -107,10 +114,20 @@ func read(ctx context.Context, ops []history.Op, findings *model.Findings) (*rec
 	return h, nil
 }
 
-// mayLoseMessages is kind to nemesis lines that it does not know.
-func mayLoseMessages(f string) bool {
-	kind := strings.TrimPrefix(strings.TrimPrefix(f, "start-"), "stop-")
-	return !slices.Contains([]string{"begin", "delay", "duplicate", "reorder", "clock"}, kind) && !strings.HasPrefix(f, "skip-")
+// readFault takes a nemesis line that it does not know for one that loses messages.
+func (h *record) readFault(at int) {
+	verb, kind, _ := strings.Cut(h.ops[at].F, "-")
+	if verb != "start" && verb != "stop" {
+		kind = verb
+	}
+	if slices.Contains([]string{"begin", "skip", "delay", "duplicate", "reorder", "clock"}, kind) {
+		return
+	}
+	if h.healed = at; verb == "start" && kind != "crash" {
+		h.unhealed[kind] = true
+	} else if verb == "stop" {
+		delete(h.unhealed, kind)
+	}
 }
 
 func (h *record) readJoins() error {
@@ -159,21 +176,24 @@ func (h *record) hintsOf(op history.Op) ([]*node, error) {
 }
 
 // findCreator allows for the paper's one node that is active without having
-// joined: the first to report a world, or to be a hint, that never asks.
+// joined: the first to report a world, or else to be a hint, that never asks. A
+// silent one may be known, but nothing shows that it ran, so it owes nothing.
 func (h *record) findCreator() {
-	var candidates []*node
 	for _, op := range h.ops {
 		if op.F == "world" && !op.Process.IsClient() {
-			candidates = append(candidates, h.node(op.Process.Name))
+			if n := h.node(op.Process.Name); n.asked == model.Never {
+				n.asked, n.activated = -1, -1
+				return
+			}
 		}
 	}
 	for _, n := range h.nodes {
 		for _, j := range n.joins {
-			candidates = append(candidates, j.hints...)
+			if i := slices.IndexFunc(j.hints, func(hint *node) bool { return hint.asked == model.Never }); i >= 0 {
+				j.hints[i].asked = -1
+				return
+			}
 		}
-	}
-	if i := slices.IndexFunc(candidates, func(n *node) bool { return n.asked == model.Never }); i >= 0 {
-		candidates[i].asked, candidates[i].activated = -1, -1
 	}
 }
 
@@ -200,8 +220,8 @@ func (h *record) readWorld(at int, findings *model.Findings) error {
 	if i := slices.IndexFunc(members, func(n *node) bool { return n.asked > at && n != owner }); i >= 0 && !before.holds(members[i]) {
 		findings.Violate(onlyJoiners, h.lines(at, members[i].asked), "%s knew %s, which had not asked to join.", owner.name, members[i].name)
 	}
-	// Only an active node knows others, so this settles a join whose client gave up.
-	if len(w.known) > 1 && owner.activated == model.Never && owner.asked < at && owner.joins[0].Complete != nil {
+	// Only an active node knows others, so this settles a join whose outcome is open.
+	if len(w.known) > 1 && owner.activated == model.Never && owner.asked < at {
 		owner.activated = at
 	}
 	owner.worlds = append(owner.worlds, w)

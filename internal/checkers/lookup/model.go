@@ -31,7 +31,7 @@ var Model = model.Model{
 		{Name: "e", Kind: params.Duration, Doc: "how long a new node may be overlooked; 2 gossip + 6 d by default"},
 		{Name: "expiry", Kind: params.Duration, Default: "55s", Doc: "T_e, how long a crashed node may still be returned"},
 		{Name: "gossip", Kind: params.Duration, Default: "10s", Max: 86400, Doc: "T_g, the gossip period"},
-		{Name: "d", Kind: params.Duration, Default: "50ms", Max: 3600, Doc: "the bound on a message's delay"},
+		{Name: "d", Kind: params.Duration, Max: 3600, Doc: "the bound on a message's delay; with it, latency is judged"},
 		{Name: "b", Kind: params.Int, Min: 1, Max: 1e9, Doc: "the radius of a block; with it, the rates of change are measured"},
 		{Name: "joinbd", Kind: params.Int, Default: "1", Doc: "the most joins within gossip + 2 d among b + 1 neighbours"},
 		{Name: "failbd", Kind: params.Int, Default: "1", Doc: "the most crashes within expiry among b + 1 neighbours"},
@@ -39,6 +39,9 @@ var Model = model.Model{
 	},
 	New: func(p params.Values) (checkers.Checker, error) { return settingsOf(p).check, nil },
 }
+
+// papersDelay is the d of the paper's simulations, as are the other defaults.
+const papersDelay = 50 * time.Millisecond
 
 // never is a time after all others.
 const never time.Duration = math.MaxInt64
@@ -57,6 +60,8 @@ func later(t time.Duration, spans ...time.Duration) time.Duration {
 type settings struct {
 	bits, b, c, joinbd, failbd  int
 	e, expiry, gossip, d, slack time.Duration
+	// knowsDelay says that d is the user's, so that a latency bound may rest on it.
+	knowsDelay bool
 }
 
 func settingsOf(p params.Values) settings {
@@ -66,6 +71,9 @@ func settingsOf(p params.Values) settings {
 	}
 	if p.Has("bits") {
 		s.bits = p.Int("bits")
+	}
+	if s.knowsDelay = p.Has("d"); !s.knowsDelay {
+		s.d = papersDelay
 	}
 	if !p.Has("e") {
 		s.e = 2*s.gossip + 6*s.d
@@ -92,7 +100,9 @@ func (s settings) check(ctx context.Context, ops []history.Op) (checkers.Result,
 	var wrong int
 	if h.timed {
 		wrong = s.judgeAnswers(ctx, h, &findings)
-		s.judgeLatency(h, &findings)
+		if s.knowsDelay {
+			s.judgeLatency(h, &findings)
+		}
 		s.measureChange(ctx, h, &findings)
 	} else {
 		wrong = s.judgeWithoutTimes(ctx, h, &findings)

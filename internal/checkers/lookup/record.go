@@ -59,9 +59,10 @@ type record struct {
 
 type reader struct {
 	record
-	bits     int
-	findings *model.Findings
-	lives    map[string]*life
+	bits       int
+	hasCrashes bool
+	findings   *model.Findings
+	lives      map[string]*life
 	// open holds the place in requests of each client's operation.
 	open map[int]int
 	// joins holds the member that each open join would make.
@@ -76,6 +77,9 @@ func read(ops []history.Op, bits int, findings *model.Findings) (*record, error)
 	r := reader{bits: bits, findings: findings, lives: map[string]*life{}, open: map[int]int{}, joins: map[int]*member{}}
 	r.timed = !slices.ContainsFunc(ops, func(op history.Op) bool {
 		return op.Time == history.NoTime && (op.Process.IsClient() || op.F == "crash")
+	})
+	r.hasCrashes = slices.ContainsFunc(ops, func(op history.Op) bool {
+		return op.F == "crash" && !op.Process.IsClient() && !op.Process.IsNemesis()
 	})
 	for i := range ops {
 		op := &ops[i]
@@ -152,6 +156,9 @@ func (r *reader) invoke(call model.Call) error {
 	node := op.Node
 	if node == "" && call.Complete != nil {
 		node = call.Complete.Node
+	}
+	if node == "" && op.F == "join" && r.hasCrashes {
+		return model.Reject(*op, `this join needs a "node", the name of the joiner, to tell which id a crash takes away`)
 	}
 	l := r.lifeOf(node)
 	r.open[op.Process.Client] = len(r.requests)

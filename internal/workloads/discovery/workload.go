@@ -89,11 +89,9 @@ func (j *joins) Join(cluster workloads.Cluster, node string, founder bool) (work
 	i := slices.Index(j.founders, node)
 	// The load waits for the founders, so they cannot wait for ever. Each may have to wait for all before it.
 	op := workloads.Op{F: "join", Value: history.Of(j.founderHints(rng, i)), Timeout: time.Duration(2*i+4) * j.round}
-	if j.founding == path {
-		// Joiners ask in the middle of the creators' period, so that all become
-		// active before any of them gossips and the graph is still a path.
-		op.After = time.Duration(i%2) * j.gossip / 2
-	} else if i > 0 {
+	// Along a path all nodes keep one beat, so that every joiner is active before any
+	// of them gossips, and the graph is still long when the rounds begin to count.
+	if j.founding != path && i > 0 {
 		op.After = time.Duration(rng.Int64N(int64(j.gossip))).Truncate(time.Microsecond)
 	}
 	return op, true

@@ -61,7 +61,8 @@ func (s settings) planChurn(p nemesis.Planning) []nemesis.Fault {
 		faults = append(faults, nemesis.Fault{Kind: nemesis.Churn, At: text.Duration(at), Shape: shape, Draw: p.Rand.Uint32(), Depart: nemesis.Crashes})
 	}
 	newcomers := 0
-	for at := p.Between(0, min(s.gossip, p.Duration/2)); at < p.Duration && len(faults) <= nemesis.MaxFaults; at += s.joinGap() {
+	// The last founder joined just now, and a system need not wait before it acknowledges the next.
+	for at := min(s.joinGap()+p.Between(0, s.gossip), p.Duration/2); at < p.Duration && len(faults) <= nemesis.MaxFaults; at += s.joinGap() {
 		if crashed, _ := slices.BinarySearch(crashes, at); newcomers < room+crashed {
 			newcomers++
 			faults = append(faults, nemesis.Fault{Kind: nemesis.Churn, At: text.Duration(at), Join: nemesis.NodeName(len(p.Nodes) + newcomers)})
@@ -70,6 +71,14 @@ func (s settings) planChurn(p nemesis.Planning) []nemesis.Fault {
 			at += p.Between(0, s.gossip)
 		}
 	}
+	return faults
+}
+
+// planClocks plans the standard clock faults, as if nothing were assumed: no skew
+// lies within the paper's bound, so a test that asks for some asks to go beyond it.
+func planClocks(p nemesis.Planning) []nemesis.Fault {
+	p.Kinds, p.Profile.Skew, p.Profile.Planners = []nemesis.Kind{nemesis.Skew}, 0, nil
+	faults, _ := nemesis.Plan(p.Rand.Uint64(), p) // the caller reports an empty plan
 	return faults
 }
 

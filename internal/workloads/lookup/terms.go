@@ -34,6 +34,10 @@ var Definition = workload.Definition{
 	Terms: terms,
 }
 
+// realSkew is allowed between real clocks, which never agree exactly. It lies within
+// the slack that the checker adds to e and T_e on real hosts.
+const realSkew = 25 * time.Millisecond
+
 type settings struct {
 	bits, b, c                  int
 	d, gossip, joinWait, expiry time.Duration
@@ -62,7 +66,10 @@ func terms(setup workload.Setup) workload.Terms {
 		// The paper's clocks agree exactly, and zero would mean that nothing is assumed.
 		Delay: s.d, Skew: time.Nanosecond, Lossless: true,
 		Departures: []nemesis.Departure{nemesis.Crashes}, CrashForever: true,
-		Planners: map[nemesis.Kind]nemesis.Planner{nemesis.Crash: s.planCrashes},
+		Planners: map[nemesis.Kind]nemesis.Planner{nemesis.Crash: s.planCrashes, nemesis.Skew: planClocks},
+	}
+	if setup.Real {
+		profile.Skew = realSkew
 	}
 	if !setup.Params.Has("churn-rate") {
 		profile.Planners[nemesis.Churn] = s.planChurn

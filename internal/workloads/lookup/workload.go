@@ -84,8 +84,7 @@ func (r *ring) Join(cluster workloads.Cluster, node string, founder bool) (workl
 			r.found(cluster)
 		}
 		if wave := r.waves[node]; wave > 0 {
-			// The first founder is active at once, and the others join no sooner than T_j later.
-			op.After, hints = time.Duration(wave-1)*r.joinGap()+8*r.d, r.founders[:1]
+			op.After, hints = time.Duration(wave)*r.joinGap(), r.founders[:1]
 		}
 	} else {
 		rng, active := cluster.Rand(), cluster.Active()
