@@ -138,15 +138,14 @@ func (m *member) admit(call nodes.Call) bool {
 }
 
 // publish broadcasts an update and acknowledges it once every node must have it.
-// The author delivers its own broadcast last, the worst that the model allows.
+// The author's own delivery takes time too, as the model allows, but leaves room
+// for a real timer to be late.
 func (m *member) publish(call nodes.Call, update nodes.Message, deliver func()) {
 	m.env.Broadcast(update)
 	wait := m.delta
 	if m.bug == EarlyAck {
 		wait /= 2
 	}
-	m.env.After(wait, func() {
-		deliver()
-		m.env.Reply(call, history.Null)
-	})
+	m.env.After(m.delta/2, deliver)
+	m.env.After(wait, func() { m.env.Reply(call, history.Null) })
 }

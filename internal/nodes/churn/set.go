@@ -136,12 +136,14 @@ func (s *set) adopt() {
 	for _, u := range s.best.Recent {
 		reflected[u] = true
 	}
+	// Once a value is changed here, its later updates must follow, reflected or not.
+	changed := map[history.Value]bool{}
 	for _, u := range s.pending {
-		if reflected[u] {
+		if reflected[u] && !changed[u.Value] {
 			s.remember(u)
 		} else {
 			s.apply(u)
-			reflected[u] = true
+			reflected[u], changed[u.Value] = true, s.bug != UpdateNames
 		}
 	}
 	s.best, s.pending = setReply{}, nil

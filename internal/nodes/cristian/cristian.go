@@ -69,11 +69,14 @@ type node struct {
 	alarm time.Duration
 }
 
+// Skew returns the bound on the difference between clocks that the parameters give.
+func Skew(p params.Values) time.Duration { return cmp.Or(p.Duration("epsilon"), p.Duration("d_c")/5) }
+
 func newNode(config nodes.Config) nodes.Node {
 	p := params.Values(config.Params)
 	n := &node{
 		bug: config.Bug, heartbeat: never, alarm: never,
-		period: p.Duration("d_h"), notice: p.Duration("d_n"), uncertainty: p.Duration("d_u"), skew: p.Duration("epsilon"),
+		period: p.Duration("d_h"), notice: p.Duration("d_n"), uncertainty: p.Duration("d_u"), skew: Skew(p),
 	}
 	if n.bug == SlowHeartbeat {
 		n.period += n.period / 2
