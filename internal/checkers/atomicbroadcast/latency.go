@@ -11,8 +11,8 @@ import (
 // timing holds the paper's Theorems 7.3 and 7.7: a message is delivered within
 // bound, unless a node crashed less than recovery before it was multicast, or since.
 type timing struct {
-	given                  bool
-	bound, recovery, slack time.Duration
+	given                        bool
+	bound, recovery, skew, slack time.Duration
 }
 
 func (t timing) judge(h *record) {

@@ -47,7 +47,7 @@ func (g *group) judgeMulticastLiveness() {
 			continue
 		}
 		for _, m := range n.sent {
-			if !m.inS() && m.acknowledgedBefore(g.settled) {
+			if !m.inS() && m.End < g.settled {
 				g.Violate(multicastLiveness, g.lines(m.Start, m.End, g.settled), "%s multicast %s and never crashed, but no node delivered it.", n.name, m)
 			}
 		}

@@ -11,6 +11,7 @@ package atomicbroadcast
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -50,7 +51,8 @@ var Model = model.Model{
 		}
 		delta, theta, gamma := p.Duration("delta"), p.Duration("theta"), p.Duration("gamma")
 		return timing{
-			given: p.Has("delta"), bound: delta + 2*theta + 2*gamma, recovery: 4*delta + 9*gamma + 13*theta, slack: p.Duration("slack"),
+			given: p.Has("delta"), bound: delta + 2*theta + 2*gamma, recovery: 4*delta + 9*gamma + 13*theta,
+			skew: gamma, slack: p.Duration("slack"),
 		}.check, nil
 	},
 }
@@ -63,9 +65,10 @@ func (t timing) check(ctx context.Context, ops []history.Op) (checkers.Result, e
 	h.judgeMembers()
 	for _, g := range h.groups {
 		if ctx.Err() == nil {
-			g.judge()
+			g.judge(t.skew)
 		}
 	}
+	h.Assume(checkers.Assumption{Name: "continuity", Observed: float64(h.orphans), Unit: "gaps that no member outlived", Held: h.orphans == 0})
 	if t.judge(h); ctx.Err() != nil {
 		h.Undecided("the check was stopped before it ended: %v", context.Cause(ctx))
 	}
@@ -75,8 +78,8 @@ func (t timing) check(ctx context.Context, ops []history.Op) (checkers.Result, e
 	return h.Result(), nil
 }
 
-func (g *group) judge() {
-	g.judgeMulticastGaps()
+func (g *group) judge(skew time.Duration) {
+	g.judgeMulticastGaps(skew)
 	g.judgeMulticastLiveness()
 	if g.glue() && g.judgeOrderWithinChains() && g.judgeOrderOfChains() {
 		g.judgeReceiveLiveness()

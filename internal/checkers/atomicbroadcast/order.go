@@ -3,8 +3,6 @@ package atomicbroadcast
 import (
 	"cmp"
 	"slices"
-
-	"github.com/faultline/faultline/checkers/history"
 )
 
 // share is one sender's part of one chain. It must precede another share of that
@@ -12,40 +10,6 @@ import (
 type share struct {
 	chain           *chain
 	soonest, latest *message
-}
-
-// judgeMulticastGaps looks for a message outside S between two of its sender's inside.
-func (g *group) judgeMulticastGaps() {
-	for _, n := range g.nodes {
-		var soonest, latest *message
-		for _, m := range n.sent {
-			if m.inS() {
-				if latest = m; soonest == nil || m.End < soonest.End {
-					soonest = m
-				}
-			}
-		}
-		for _, m := range n.sent {
-			if latest != nil && !m.inS() && soonest.End < m.Start && m.End < latest.Start && !g.Full(multicastGapFreedom) {
-				g.explainMulticastGap(m)
-			}
-		}
-	}
-}
-
-func (g *group) explainMulticastGap(lost *message) {
-	var before, after *message
-	for _, m := range lost.sender.sent {
-		switch {
-		case m.inS() && m.End < lost.Start:
-			before = m
-		case m.inS() && lost.End < m.Start && after == nil:
-			after = m
-		}
-	}
-	g.Violate(multicastGapFreedom, g.lines(before.End, lost.Start, lost.End, after.Start, before.firstDelivery, after.firstDelivery),
-		"%s multicast %s, %s and %s in that order. The first and the last were delivered, but no node delivered %[3]s.",
-		lost.sender.name, before, lost, after)
 }
 
 // judgeOrderWithinChains also divides each chain into shares.
@@ -206,8 +170,4 @@ func (s *sorting) obstacle(c *chain) precedence {
 		ahead = ahead[1:]
 	}
 	return precedence{ahead[0].soonest, part.latest}
-}
-
-func (m *message) acknowledgedBefore(position int) bool {
-	return m.Outcome == history.OK && m.End < position
 }

@@ -21,6 +21,12 @@ type record struct {
 	// the nodes that were stopped after leaving.
 	lastSign map[string]int
 	left     map[string]bool
+	// joined holds when each node that asked to join first succeeded.
+	joined map[string]int
+	// orphans counts the gaps that no member outlived.
+	orphans int
+	// selfInflicted says that the system stopped some of its own nodes.
+	selfInflicted bool
 
 	groups     []*group
 	byKey      map[history.Value]*group
@@ -103,7 +109,7 @@ func read(ops []history.Op) (*record, error) {
 	}
 	h := &record{
 		ops: ops, settled: model.SettledAt(ops), departures: failstop.Read(ops, calls),
-		lastSign: map[string]int{}, left: map[string]bool{}, byKey: map[history.Value]*group{},
+		lastSign: map[string]int{}, left: map[string]bool{}, joined: map[string]int{}, byKey: map[history.Value]*group{},
 	}
 	for _, call := range calls {
 		if err := h.readCall(call); err != nil {
@@ -121,6 +127,7 @@ func read(ops []history.Op) (*record, error) {
 		case op.F == "left":
 			h.left[name] = true
 		case op.F == "false-suspicion":
+			h.selfInflicted = true
 			accuser, _ := op.Value.Text()
 			h.Violate(accurateSuspicion, h.lines(at), "%s was running, yet %s took it to have crashed.", name, cmp.Or(accuser, "another node"))
 		}
@@ -143,6 +150,9 @@ func (h *record) readCall(call model.Call) error {
 	}
 	if call.Outcome != history.Fail {
 		h.changes = append(h.changes, call)
+		if at, asked := h.joined[op.Node]; op.F == "join" && (!asked || call.End < at) {
+			h.joined[op.Node] = call.End
+		}
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ var _ = register(System{
 		{atom.PublishedLastLeaver, "stops delivering when asked to leave, so the last messages are lost if all leave"},
 	},
 	Sim: Defaults{
-		Nodes: 7, Clients: 4, Rate: 60, Duration: 5 * time.Second,
+		Nodes: 7, Clients: 4, Rate: 100, Duration: 5 * time.Second,
 		Faults: atomFaults, Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay, nemesis.Skew},
 	},
 	Real: Defaults{

@@ -23,8 +23,9 @@ type trial struct {
 	node    *node
 	suspect string
 	status  status
-	// lowest is the lowest slot that a cup-init has named, and verdict the decision.
-	lowest, verdict int64
+	// lowest is the lowest slot that a cup-init has named, this node's own included.
+	lowest  int64
+	verdict int64
 	// lastSlot is the last slot in which this node could come to suspect the same node.
 	lastSlot int64
 }
@@ -77,7 +78,7 @@ func (n *node) accuse(suspect string, number int64) *trial {
 		return t // only after a late message has brought a suspect back
 	}
 	n.env.Logf("suspects %s in slot %d", suspect, number)
-	t.status = running
+	t.status, t.lowest = running, min(t.lowest, number)
 	t.Propose(number, n.slots[number].world())
 	n.env.Broadcast(cupInit{suspect, number})
 	if n.bug == PublishedEarlyLeave {

@@ -16,7 +16,7 @@ import (
 )
 
 // Definition is the atomic-broadcast workload. Its slots are barely longer than the
-// delay and no longer than the skew, which lets the messages of several slots race.
+// delay and shorter than the skew, which lets the messages of several slots race.
 var Definition = workload.Definition{
 	Name:  "atomic-broadcast",
 	Doc:   "nodes join, multicast and leave, and report each message that they deliver",
@@ -24,7 +24,7 @@ var Definition = workload.Definition{
 	Params: []params.Spec{
 		{Name: "delta", Kind: params.Duration, Default: "40ms", Min: 0.001, Max: 3600, Doc: "Δ, the bound on a message's delay"},
 		{Name: "theta", Kind: params.Duration, Default: "50ms", Min: 0.001, Max: 3600, Doc: "Θ, the length of a slot; it must exceed delta"},
-		{Name: "gamma", Kind: params.Duration, Default: "50ms", Min: 1e-6, Max: 3600, Doc: "Γ, the bound on the difference between two clocks"},
+		{Name: "gamma", Kind: params.Duration, Default: "60ms", Min: 1e-6, Max: 3600, Doc: "Γ, the bound on the difference between two clocks"},
 	},
 	New: func(setup workload.Setup) (workloads.Workload, error) {
 		return group{foundingTime: 10*time.Second + timesOf(setup.Params).join()}, nil

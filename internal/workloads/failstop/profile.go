@@ -16,52 +16,90 @@ import (
 func Profile(setup workload.Setup, joinTime, reach time.Duration) nemesis.Profile {
 	return nemesis.Profile{
 		Delay: setup.Params.Duration("delta"), Lossless: true,
-		CrashForever: true, Survivors: max(2, setup.Nodes/2),
-		// About a fifth of the nodes are joining at any time.
-		ChurnRate: 0.2 / joinTime.Seconds(),
+		CrashForever: true, Survivors: min(2, setup.Nodes-1),
+		// At most a quarter of the nodes are joining at any time, on average.
+		ChurnRate: 0.25 / joinTime.Seconds(),
 		Planners: map[nemesis.Kind]nemesis.Planner{
+			nemesis.Crash: planCrashes,
 			nemesis.Churn: func(p nemesis.Planning) []nemesis.Fault { return planChurn(p, reach) },
 		},
 	}
 }
 
-// planChurn reshapes the standard churn. Nodes crash only if the test asks for crashes,
-// and then in mid-send. Unless the test sets the pace, departures come in bunches.
-func planChurn(p nemesis.Planning, reach time.Duration) []nemesis.Fault {
-	standard := p
-	standard.Kinds, standard.Profile.Planners = []nemesis.Kind{nemesis.Churn}, nil
-	if !slices.Contains(p.Kinds, nemesis.Crash) {
-		standard.Profile.Departures = []nemesis.Departure{nemesis.Leaves}
-	}
-	faults, err := nemesis.Plan(p.Rand.Uint64(), standard)
-	if err != nil {
-		return nil
-	}
-	if !p.Params.Has("churn-rate") && !p.Params.Has("churn-process") {
-		bunch(p, faults, reach)
-	}
-	for i, f := range faults {
+// standard returns the standard planner's faults of one kind.
+func standard(p nemesis.Planning, kind nemesis.Kind) []nemesis.Fault {
+	p.Kinds, p.Profile.Planners = []nemesis.Kind{kind}, nil
+	// The caller's own Plan reports a kind that would do nothing.
+	faults, _ := nemesis.Plan(p.Rand.Uint64(), p)
+	return faults
+}
+
+// planCrashes takes only the last founder if there is churn, which plans the other crashes.
+func planCrashes(p nemesis.Planning) []nemesis.Fault {
+	faults := standard(p, nemesis.Crash)
+	if len(faults) > 0 && slices.Contains(p.Kinds, nemesis.Churn) {
+		faults = faults[:1]
 		if !p.Params.Has("churn-victims") {
-			faults[i].Shape = nemesis.Active
-		}
-		if f.Depart == nemesis.Crashes && !p.Real && !p.Params.Has("churn-victims") {
-			faults[i].Depart, faults[i].Draw = "", 0
-			faults = append(faults, nemesis.Fault{Kind: nemesis.Crash, At: f.At, Shape: nemesis.One, Draw: f.Draw, Forever: true, MidSend: true})
+			faults[0].Nodes, faults[0].Draw = slices.Clone(p.Nodes[len(p.Nodes)-1:]), 0
 		}
 	}
 	return faults
 }
 
-// bunch pulls changes up to the one before them. Now and then it replaces all the nodes at once.
-func bunch(p nemesis.Planning, faults []nemesis.Fault, reach time.Duration) {
-	for i := 1; i < len(faults); i++ {
+// planChurn reshapes the standard churn. Nodes crash only if the test asks for crashes
+// too. Unless the test sets the pace, changes come in bunches.
+func planChurn(p nemesis.Planning, reach time.Duration) []nemesis.Fault {
+	crashes := slices.Contains(p.Kinds, nemesis.Crash)
+	if !crashes {
+		p.Profile.Departures = []nemesis.Departure{nemesis.Leaves}
+	}
+	faults := standard(p, nemesis.Churn)
+	freePace := !p.Params.Has("churn-rate") && !p.Params.Has("churn-process")
+	for i := 1; freePace && i < len(faults); i++ {
 		if p.Rand.IntN(2) == 0 {
 			faults[i].At = min(faults[i].At, faults[i-1].At+text.Duration(p.Between(0, reach)))
 		}
 	}
-	if last := len(faults) - len(p.Nodes); last >= 0 && p.Rand.IntN(3) == 0 {
-		for i := last; i < len(faults); i++ {
+	switch {
+	case p.Params.Has("churn-victims"):
+		return faults
+	case crashes:
+		return nameVictims(p, faults)
+	}
+	// Half of the runs end with all the nodes being replaced at once.
+	turnover := freePace && !p.Real && p.Rand.IntN(2) == 0
+	for i := range faults {
+		faults[i].Shape = nemesis.Active
+		if turnover && i >= len(faults)-len(p.Nodes) {
 			faults[i].At = faults[len(faults)-1].At
 		}
 	}
+	return faults
+}
+
+// nameVictims spares the first founder. If all the members of one moment could crash,
+// what only they knew would be lost, and no protocol could answer for that.
+func nameVictims(p nemesis.Planning, changes []nemesis.Fault) []nemesis.Fault {
+	crashShare := []float64{0.05, 0.5, 0.5, 0.8}[p.Rand.IntN(4)]
+	mortals := slices.Clone(p.Nodes[1:max(1, len(p.Nodes)-1)])
+	var faults []nemesis.Fault
+	for _, change := range changes {
+		f := nemesis.Fault{Kind: nemesis.Churn, At: change.At, Join: change.Join}
+		if len(mortals) > 0 {
+			// The older of two is more often past its join.
+			i := min(p.Rand.IntN(len(mortals)), p.Rand.IntN(len(mortals)))
+			victim := []string{mortals[i]}
+			mortals = slices.Delete(mortals, i, i+1)
+			switch {
+			case p.Rand.Float64() >= crashShare:
+				f.Nodes, f.Depart = victim, nemesis.Leaves
+			case p.Real:
+				f.Nodes, f.Depart = victim, nemesis.Crashes
+			default:
+				faults = append(faults, nemesis.Fault{Kind: nemesis.Crash, At: f.At, Shape: nemesis.One, Nodes: victim, Forever: true, MidSend: true})
+			}
+		}
+		faults, mortals = append(faults, f), append(mortals, f.Join)
+	}
+	return faults
 }
