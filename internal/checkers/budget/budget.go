@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/metrics"
+	"sync"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -102,6 +103,33 @@ func Explain(cause error, where string) string {
 // Progress hears that done of total units of a stage are finished. Total is
 // zero if it is not known. It is called often, from several goroutines.
 type Progress func(stage string, done, total int64)
+
+// Tracker keeps the latest progress for a display. The zero value is ready.
+type Tracker struct {
+	mutex sync.Mutex
+	stage string
+	share float64
+	began time.Time
+}
+
+// Report is a Progress.
+func (t *Tracker) Report(stage string, done, total int64) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	if t.stage, t.share = stage, 0; total > 0 {
+		t.share = float64(done) / float64(total)
+	}
+	if t.began.IsZero() {
+		t.began = time.Now()
+	}
+}
+
+// Read returns the stage, how much of it is done, and the whole seconds since the first report.
+func (t *Tracker) Read() (stage string, share float64, elapsed time.Duration) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	return t.stage, t.share, time.Since(t.began).Truncate(time.Second)
+}
 
 type progressKey struct{}
 

@@ -77,7 +77,7 @@ func (c *columns) line(start int, line []byte, ended bool) error {
 	c.isLog = c.isLog || logged
 	err := c.parseRow(row)
 	switch {
-	case err != nil && !ended:
+	case !ended && (err != nil || endsInPartOfNil(row)):
 		c.warn("line %d: the last entry is cut off; the rest is checked", c.lineOf(start))
 		return nil
 	case err != nil:
@@ -87,6 +87,11 @@ func (c *columns) line(start int, line []byte, ended bool) error {
 	}
 	c.inError = c.record.op.Error != ""
 	return c.add(start)
+}
+
+func endsInPartOfNil(row []byte) bool {
+	words := bytes.Fields(row)
+	return len(words) == 4 && (string(words[3]) == "n" || string(words[3]) == "ni")
 }
 
 // mayBeCut reports whether the row could be the start of a longer one with another value.

@@ -50,6 +50,14 @@ func (in *input) errorAt(at int, err error) error {
 	return &Error{Line: in.lineOf(min(at, len(in.Text))), Err: err}
 }
 
+// errorWithin names the line of start too, since an entry that lacks its end is noticed only in the next.
+func (in *input) errorWithin(start int, err error) error {
+	if line := in.lineOf(min(in.At, len(in.Text))); line != in.lineOf(start) {
+		err = fmt.Errorf("the entry that starts here is broken; at line %d: %w", line, err)
+	}
+	return in.errorAt(start, err)
+}
+
 // fill drops the text before At, and reads more.
 func (in *input) fill() error {
 	if in.ctx.Err() != nil {
@@ -88,7 +96,7 @@ func (in *input) whole(scan func() error) error {
 			return nil
 		}
 		if !errors.Is(err, canon.ErrShort) {
-			return in.errorAt(in.At, err)
+			return in.errorWithin(start, err)
 		}
 		if in.At = start; !in.Partial {
 			return in.errorAt(start, err)

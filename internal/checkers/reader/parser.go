@@ -36,7 +36,7 @@ func newParser(ctx context.Context, source io.Reader, raw *countingReader, size 
 }
 
 // opening matches the start of a file of maps, up to the first key's first character.
-var opening = regexp.MustCompile(`^(?:[\s,]|;[^\r\n]*[\r\n])*(?:[\[(](?:[\s,]|;[^\r\n]*[\r\n])*)?(?:[\])]\s*$|$|(?:#[\w./-]+\s*)?\{\s*(.?)|(#_))`)
+var opening = regexp.MustCompile(`^(?:[\[(](?:[\s,]|;[^\r\n]*[\r\n])*)?(?:[\])]\s*$|$|(?:#[\w./-]+\s*)?\{\s*(.?)|(#_))`)
 
 func (p *parser) parse() error {
 	if err := p.fill(); err != nil {
@@ -44,6 +44,12 @@ func (p *parser) parse() error {
 	}
 	if !bytes.Contains(p.Text, []byte("\n")) && bytes.Contains(p.Text, []byte("\r")) {
 		p.lineEnd = '\r'
+	}
+	if err := p.whole(p.skipBetween); err != nil {
+		return p.cutOff(err)
+	}
+	if err := p.fill(); err != nil {
+		return err
 	}
 	switch match := opening.FindSubmatch(p.Text); {
 	case match == nil:
