@@ -4,6 +4,7 @@ package catalogue
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -20,6 +21,8 @@ type System struct {
 	Doc      string
 	Workload string
 	Bugs     []Bug
+	// BugParams holds, by bug, the defaults under which it shows, where the system's own hide it.
+	BugParams map[string]map[string]string
 	// Params are the system's own; its nodes receive the workload's as well.
 	Params []params.Spec
 	// Sim and Real are the defaults in virtual time and on real hosts.
@@ -38,6 +41,27 @@ type Defaults struct {
 	// switches on some of them, and all of Always.
 	Faults, Always []nemesis.Kind
 	Params         map[string]string
+}
+
+// Defaults returns the defaults with a bug on, or none. What a system leaves out
+// for real hosts is as in the simulator, apart from the pace.
+func (s System) Defaults(realHosts bool, bug string) Defaults {
+	defaults := s.Sim
+	if realHosts {
+		defaults = s.Real
+		defaults.Nodes = cmp.Or(defaults.Nodes, s.Sim.Nodes)
+		if defaults.Faults == nil {
+			defaults.Faults = s.Sim.Faults
+		}
+		if defaults.Params == nil {
+			defaults.Params = s.Sim.Params
+		}
+	}
+	merged := map[string]string{}
+	maps.Copy(merged, defaults.Params)
+	maps.Copy(merged, s.BugParams[bug])
+	defaults.Params = merged
+	return defaults
 }
 
 var (

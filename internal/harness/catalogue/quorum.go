@@ -21,8 +21,7 @@ var _ = register(System{
 		{quorum.AckBeforeStore, "acknowledges a write before it is durable"},
 		{quorum.CountsDuplicates, "counts a replica again each time it answers"},
 	},
-	Sim:  Defaults{Nodes: 5, Clients: 10, Rate: 100, Duration: 10 * time.Second, Faults: quorumFaults},
-	Real: Defaults{Faults: quorumFaults},
+	Sim: Defaults{Nodes: 5, Clients: 10, Rate: 100, Duration: 10 * time.Second, Faults: quorumFaults},
 })
 
 // quorumFaults leaves out the clock, which the nodes never read, and churn, as the members are fixed.

@@ -3,6 +3,8 @@
 package register
 
 import (
+	"cmp"
+
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/workloads/workload"
@@ -23,7 +25,7 @@ func define(name, doc, cas string) workload.Definition {
 			{Name: "cas", Kind: params.Bool, Default: cas, Doc: "whether clients compare-and-set; on by default for a server whose client can"},
 		},
 		New: func(setup workload.Setup) (workloads.Workload, error) {
-			return &registers{keys: setup.Params.Int("keys"), cas: setup.Params.Bool("cas"), lastSeen: map[history.Value]history.Value{}}, nil
+			return &registers{keys: setup.Params.Int("keys"), cas: setup.Params.Bool("cas"), seen: map[history.Value]sightings{}}, nil
 		},
 	}
 }
@@ -31,9 +33,12 @@ func define(name, doc, cas string) workload.Definition {
 type registers struct {
 	keys int
 	cas  bool
-	// lastSeen is the best guess at each key's value, so that a compare-and-set often succeeds.
-	lastSeen map[history.Value]history.Value
+	seen map[history.Value]sightings
 }
+
+// sightings are a key's last two known values. A compare-and-set from the latest
+// mostly succeeds, and one from the earlier must not.
+type sightings struct{ latest, earlier history.Value }
 
 func read(key history.Value) workloads.Op { return workloads.Op{F: "read", Key: key, Returns: true} }
 
@@ -42,8 +47,13 @@ func (r *registers) Next(cluster workloads.Cluster, turn workloads.Turn) (worklo
 	switch choice := cluster.Rand().IntN(4); {
 	case choice < 2:
 		return read(key), true
-	case choice == 2 && r.cas && r.lastSeen[key] != history.Null:
-		return workloads.Op{F: "cas", Key: key, Value: history.List(r.lastSeen[key], value)}, true
+	case choice == 2 && r.cas:
+		from := r.seen[key].latest
+		if cluster.Rand().IntN(4) == 0 {
+			from = r.seen[key].earlier
+		}
+		const neverWritten = "0"
+		return workloads.Op{F: "cas", Key: key, Value: history.List(cmp.Or(from, neverWritten), value)}, true
 	}
 	return workloads.Op{F: "write", Key: key, Value: value}, true
 }
@@ -52,9 +62,12 @@ func (r *registers) Observe(_ workloads.Cluster, line history.Op) {
 	if !r.cas || line.Type != history.OK {
 		return
 	}
-	r.lastSeen[line.Key] = line.Value
+	value := line.Value
 	if pair, _ := line.Value.List(); line.F == "cas" && len(pair) == 2 {
-		r.lastSeen[line.Key] = pair[1]
+		value = pair[1]
+	}
+	if seen := r.seen[line.Key]; value != seen.latest {
+		r.seen[line.Key] = sightings{value, seen.latest}
 	}
 }
 

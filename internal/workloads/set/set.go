@@ -24,15 +24,16 @@ type Growing struct {
 	ReadShare float64
 }
 
-var read = workloads.Op{F: "read", Returns: true}
+// Read is the operation that returns the whole collection.
+var Read = workloads.Op{F: "read", Returns: true}
 
 // Next implements workloads.Workload.
 func (g Growing) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
 	if cluster.Rand().Float64() < min(g.ReadShare, elementsPerTurn/float64(turn.Number)) {
-		return read, true
+		return Read, true
 	}
 	return workloads.Op{F: g.Add, Value: history.Int(int64(turn.Number))}, true
 }
 
 // Final implements workloads.Finisher.
-func (Growing) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{read} }
+func (Growing) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{Read} }
