@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -64,6 +63,8 @@ func (f *runFlags) add(command *cobra.Command) {
 	f.set.IntVar(&f.given.Clients, "clients", 0, "how many clients there are")
 	f.set.Float64Var(&f.given.Rate, "rate", 0, "operations a second, over all clients")
 	f.set.Var(&f.given.Duration, "duration", "how long the load and the faults last, such as 30s")
+	f.set.Var(&f.given.Timeout, "client-timeout", "how long a client waits for an answer")
+	f.set.Var(&f.given.Settle, "settle", "how long the system gets after healing, before the final reads")
 	f.set.StringVar(&f.given.Workload, "workload", "", "the `name` of the workload")
 	f.set.StringVar(&f.faults, "faults", "", "the `kinds` of fault, such as partition,crash, or none")
 	f.set.StringVar(&f.given.Bug, "bug", "", "the `name` of a planted bug to switch on")
@@ -74,7 +75,9 @@ func (f *runFlags) add(command *cobra.Command) {
 	f.set.StringArrayVar(&f.files, "file", nil, "the `path` of a further file that the program needs; may be repeated")
 	f.set.BoolVar(&f.stream, "stream", false, "carry the program's messages reliably and in order")
 	f.set.BoolVar(&f.lockstep, "lockstep", false, "the program speaks lockstep, so it runs in virtual time on sim")
-	f.set.Lookup("duration").DefValue = "0"
+	for _, name := range []string{"duration", "client-timeout", "settle"} {
+		f.set.Lookup(name).DefValue = "0" // keeps "(default 0s)" out of the help
+	}
 	addCompletions(command)
 }
 
@@ -99,7 +102,7 @@ func (f *runFlags) test(command *cobra.Command, args []string) (test spec.Test, 
 		if test.Program == nil {
 			return test, spec.Errorf("", "the words after -- are a program's arguments, and there is no --bin")
 		}
-		test.Program.Args = programArgs
+		test.Program.SetArgs(programArgs)
 	}
 	return test, spec.Blame("", err)
 }
@@ -166,6 +169,12 @@ func (f *runFlags) applyOne(name string, test *spec.Test) error {
 	case "duration":
 		test.Duration = f.given.Duration
 		return aboveZero(test.Duration > 0)
+	case "client-timeout":
+		test.Timeout = f.given.Timeout
+		return aboveZero(test.Timeout > 0)
+	case "settle":
+		test.Settle = f.given.Settle
+		return aboveZero(test.Settle > 0)
 	case "workload":
 		test.Workload = f.given.Workload
 	case "faults":
@@ -237,7 +246,7 @@ func (f *runFlags) applyProgram(test *spec.Test) (err error) {
 		return errors.New("--file, --stream and --lockstep describe a program, and there is no --bin")
 	}
 	if f.bin != "" {
-		if program.Bin, err = programPath(f.bin); err != nil {
+		if program.Bin, err = spec.ProgramPath(f.bin); err != nil {
 			return err
 		}
 	}
@@ -251,17 +260,6 @@ func (f *runFlags) applyProgram(test *spec.Test) (err error) {
 	program.Stream, program.Lockstep = program.Stream || f.stream, program.Lockstep || f.lockstep
 	test.Program = program
 	return nil
-}
-
-// programPath leaves a bare name that is not in this folder to be found on PATH.
-func programPath(name string) (spec.Path, error) {
-	if info, err := os.Stat(name); (err != nil || info.IsDir()) && filepath.Base(name) == name {
-		if _, err := exec.LookPath(name); err == nil {
-			return spec.Path(name), nil
-		}
-	}
-	path, err := filepath.Abs(name)
-	return spec.Path(path), err
 }
 
 // words returns the given flags as command-line words, apart from the output

@@ -28,6 +28,22 @@ const (
 	EnvEpoch    = "FAULTLINE_EPOCH"  // when the run began by this host's clock, in Unix nanoseconds
 )
 
+// Environment is what a node's process is told before init.
+type Environment struct {
+	Node, DataDir, Workload, Bug string
+	Params                       map[string]string
+	Epoch                        int64
+}
+
+// Variables returns it as NAME=VALUE entries.
+func (e Environment) Variables() []string {
+	params, _ := json.Marshal(e.Params) // it holds only strings
+	return []string{
+		EnvNode + "=" + e.Node, EnvDataDir + "=" + e.DataDir, EnvWorkload + "=" + e.Workload,
+		EnvBug + "=" + e.Bug, EnvParams + "=" + string(params), EnvEpoch + "=" + strconv.FormatInt(e.Epoch, 10),
+	}
+}
+
 // MaxLineBytes is the longest line that a node may print.
 const MaxLineBytes = 64 << 20
 

@@ -3,11 +3,9 @@ package hosted
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -16,12 +14,6 @@ import (
 	"github.com/faultline/faultline/internal/harness/cluster"
 	"github.com/faultline/faultline/internal/harness/stdio"
 	"github.com/faultline/faultline/internal/wire"
-)
-
-// A program gets Maelstrom's time to answer init, and more where many start at once.
-const (
-	initPatience        = 10 * time.Second
-	initPatiencePerNode = 200 * time.Millisecond
 )
 
 // Program is a node that speaks JSON lines.
@@ -67,13 +59,11 @@ type programDriver struct {
 
 func (d *programDriver) process() agent.Process {
 	n, place := d.node, d.node.Agent.Place
-	params, _ := json.Marshal(d.Params) // it holds only strings
 	return agent.Process{
 		Argv: append([]string{cmp.Or(n.Host.Paths[d.Bin.Path], d.Bin.Command, place.Executable)}, d.Args...),
-		Env: []string{
-			wire.EnvNode + "=" + n.Name, wire.EnvDataDir + "=" + place.DataDir, wire.EnvWorkload + "=" + d.Workload,
-			wire.EnvBug + "=" + d.Bug, wire.EnvParams + "=" + string(params), wire.EnvEpoch + "=" + strconv.FormatInt(place.Epoch, 10),
-		},
+		Env: wire.Environment{
+			Node: n.Name, DataDir: place.DataDir, Workload: d.Workload, Bug: d.Bug, Params: d.Params, Epoch: place.Epoch,
+		}.Variables(),
 	}
 }
 
@@ -89,7 +79,7 @@ func (d *programDriver) Start(ctx context.Context) error {
 	if err := n.Agent.Start(ctx, []agent.Process{d.process()}, stdio.InitLine(n.Name, members, !n.Founder)); err != nil {
 		return err
 	}
-	patience := initPatience + time.Duration(len(members))*initPatiencePerNode
+	patience := stdio.InitPatience(len(members))
 	select {
 	case err := <-greeted:
 		return err

@@ -110,7 +110,8 @@ func (r *run) skip(f *fault) {
 
 func (r *run) strike(f *fault, victims []string) {
 	if len(victims) == 0 {
-		if r.cluster.Now()+postponement < r.loadEnd {
+		// Clock faults add up, so a late one would overlap the next and break the planned skew.
+		if f.Kind != nemesis.Skew && r.cluster.Now()+postponement < r.loadEnd {
 			r.after(postponement, func() { r.aim(f) })
 		} else {
 			r.skip(f)

@@ -31,6 +31,9 @@ type Options struct {
 	// Repeat is the command that repeats the run; by default, a replay of Dir.
 	Repeat string
 	Meter  *loop.Meter
+	// Log, if set, also gets the nodes' logs, and Watch each line that a program on sim sends or receives.
+	Log   cluster.Log
+	Watch func(sent bool, line []byte)
 }
 
 // Record is a finished run.
@@ -65,7 +68,7 @@ func Execute(ctx context.Context, p *Plan, options Options) (Record, error) {
 
 // perform makes the history, and streams it to the folder if there is one.
 func (p *Plan) perform(ctx context.Context, options Options) (record Record, warnings []string, err error) {
-	var log cluster.Log
+	log := options.Log
 	stream := func(history.Op) error { return nil }
 	if options.Dir != "" {
 		if err := folder.Claim(options.Dir, p.Test, p.Schedule); err != nil {
@@ -75,7 +78,11 @@ func (p *Plan) perform(ctx context.Context, options Options) (record Record, war
 		if recordErr != nil {
 			return record, nil, recordErr
 		}
-		log, stream = recorder.Log, recorder.Append
+		stream, log = recorder.Append, func(node string, at time.Duration, line string) {
+			if recorder.Log(node, at, line); options.Log != nil {
+				options.Log(node, at, line)
+			}
+		}
 		defer func() {
 			cut, closeErr := recorder.Close()
 			if slices.Sort(cut); len(cut) > 0 {
@@ -95,7 +102,7 @@ func (p *Plan) perform(ctx context.Context, options Options) (record Record, war
 		return stream(line)
 	}
 	if p.Test.On == spec.OnSim {
-		record.Turns, err = p.simulate(ctx, config, sim.Config{Log: log})
+		record.Turns, err = p.simulate(ctx, config, simOptions{sim.Config{Log: log}, options.Watch})
 	} else {
 		record.Turns, err = p.runOnHosts(ctx, config, log)
 	}
@@ -132,7 +139,7 @@ func (p *Plan) store(ctx context.Context, record Record) error {
 	if err := folder.WriteJSON(filepath.Join(record.Dir, folder.ResultFile), record.Run); err != nil {
 		return err
 	}
-	if record.Verdict == checkers.Invalid && p.Exact() {
+	if record.Verdict == checkers.Invalid && len(record.Violations) > 0 && p.Exact() {
 		if messages := p.traceViolation(ctx, record); len(messages) > 0 {
 			if err := folder.WriteMessages(record.Dir, messages); err != nil {
 				return err

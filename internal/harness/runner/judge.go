@@ -12,6 +12,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/budget"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/harness/cluster"
 	"github.com/faultline/faultline/internal/harness/loop"
@@ -25,6 +26,8 @@ import (
 const (
 	checkBudget            = 5 * time.Minute
 	interruptedCheckBudget = 20 * time.Second
+	checkMemoryBytes       = 4 << 30
+	bytesPerLine           = 512
 )
 
 // Judge gives the verdict on a history of this plan. It depends on nothing else,
@@ -41,17 +44,20 @@ func (p *Plan) Judge(ctx context.Context, ops []history.Op) (outcome.Run, error)
 	if err != nil {
 		return run, err
 	}
-	budget := checkBudget
+	limits := budget.Limits{Time: checkBudget, MemoryBytes: checkMemoryBytes + bytesPerLine*uint64(len(ops))}
 	if ctx.Err() != nil {
-		ctx, budget = context.WithoutCancel(ctx), interruptedCheckBudget
+		ctx, limits.Time = context.WithoutCancel(ctx), interruptedCheckBudget
 	}
-	ctx, cancel := context.WithTimeout(ctx, budget)
+	ctx, cancel := limits.Apply(ctx)
 	defer cancel()
 	if run.Result, err = check(ctx, ops); err != nil {
 		// The harness made every invocation, so only a node's answer can be out of place.
 		if run.Result, err = malformedAnswer(err); err != nil {
 			return run, err
 		}
+	}
+	if unavailable := p.unavailability(ops, run); len(unavailable) > 0 {
+		run.Verdict, run.Violations = checkers.Invalid, append(run.Violations, unavailable...)
 	}
 	measured := p.assumptions(ops, conditions)
 	run.Assumptions = slices.Concat([]checkers.Assumption{}, measured.all, p.Terms.Constraints, run.Assumptions)

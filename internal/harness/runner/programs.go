@@ -1,20 +1,48 @@
 package runner
 
 import (
-	"errors"
+	"context"
+	"os"
+	"slices"
 
 	"github.com/faultline/faultline/internal/harness/cluster"
-	"github.com/faultline/faultline/nodes"
+	"github.com/faultline/faultline/internal/harness/simprogram"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/harness/stdio"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/workloads/services"
 )
 
-func (p *Plan) simSystem(cluster.Log) (nodes.System, error) {
-	if p.System == nil {
-		return nodes.System{}, errors.New("the simulator runs only Go nodes")
+// Services returns a new lin-kv and the like, for one run.
+func (p *Plan) Services() cluster.Services { return services.New(*p.Test.Seed).Answer }
+
+func (p *Plan) simProgram(ctx context.Context, options simOptions) (*simprogram.System, error) {
+	program := p.Test.Program
+	config := simprogram.Config{
+		Args: program.Args, Stream: program.Stream, Lockstep: program.Lockstep,
+		Workload: p.Test.Workload, Services: p.Services(), Log: options.Log, Watch: options.watch,
 	}
-	return p.System.System, nil
+	var err error
+	if config.Bin, err = stdio.FindProgram(string(program.Bin)); err != nil {
+		return nil, p.Test.Source.Locate(spec.Blame("program.bin", err))
+	}
+	for _, file := range program.Files {
+		if _, err := os.Stat(string(file)); err != nil {
+			return nil, p.Test.Source.Locate(spec.Blame("program.files", err))
+		}
+		config.Files = append(config.Files, string(file))
+	}
+	return simprogram.New(ctx, config)
 }
 
-// Services returns the run's lin-kv and the like.
-func (p *Plan) Services() cluster.Services {
-	return func(string, string, []byte) ([]byte, bool) { return nil, false }
+// checkWallTime refuses the faults that would do nothing to a program that keeps its own time on sim.
+func (p *Plan) checkWallTime() error {
+	switch kinds := p.Schedule.Kinds(); {
+	case p.Test.On != spec.OnSim || p.Exact():
+	case slices.Contains(kinds, nemesis.Skew):
+		return spec.Errorf("faults", "sim cannot move the clock of a program that reads it itself; use --on local, or lockstep")
+	case slices.Contains(kinds, nemesis.Pause) && !simprogram.CanPause:
+		return spec.Errorf("faults", "this system cannot pause a program; use lockstep")
+	}
+	return nil
 }

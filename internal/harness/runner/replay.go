@@ -18,12 +18,15 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
+// Executor is Execute, or something around it.
+type Executor func(context.Context, *Plan, Options) (Record, error)
+
 // ReplayOptions say how to repeat a stored run.
 type ReplayOptions struct {
 	Times int
 	// NewDir returns the folder for a name. Several repetitions go into numbered folders in it.
 	NewDir  func(name string) (string, error)
-	Execute func(context.Context, *Plan, Options) (Record, error)
+	Execute Executor
 }
 
 // Replay repeats a stored run. It returns the repetition with the gravest verdict.

@@ -19,6 +19,7 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/workloads/maelstrom"
 	"github.com/faultline/faultline/internal/workloads/workload"
 )
 
@@ -47,7 +48,7 @@ func Resolve(test spec.Test) (*Plan, error) { return ResolveWith(test, Parts{}) 
 // ResolveWith is Resolve with some parts given, not looked up.
 func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
 	p := &Plan{Test: test, Parts: parts}
-	for _, step := range []func() error{p.findSystem, p.findWorkload, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.tryParts} {
+	for _, step := range []func() error{p.findSystem, p.findWorkload, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkWallTime, p.tryParts} {
 		if err := step(); err != nil {
 			return nil, test.Source.Locate(spec.Blame("", err))
 		}
@@ -99,6 +100,9 @@ func (p *Plan) findSystem() error {
 		t.Name = cmp.Or(t.Name, t.System)
 	case t.Program != nil:
 		t.Name = cmp.Or(t.Name, filepath.Base(string(t.Program.Bin)))
+		if t.Program.Lockstep {
+			t.On = cmp.Or(t.On, spec.OnSim)
+		}
 	}
 	t.Name, t.On = cmp.Or(t.Name, "test"), cmp.Or(t.On, spec.OnLocal)
 	if err := t.On.Validate(); err != nil {
@@ -129,7 +133,7 @@ func (p *Plan) findWorkload() error {
 		}
 		found, err := catalogue.FindWorkload(t.Workload)
 		if err != nil {
-			return spec.Blame("workload", err)
+			return spec.Blame("workload", cmp.Or(maelstrom.Unsupported(t.Workload), err))
 		}
 		if p.System != nil && p.System.Workload != "" && found.Name != p.System.Workload {
 			return spec.Errorf("workload", "%s serves only the %s workload, not %s", t.System, p.System.Workload, found.Name)
@@ -146,22 +150,10 @@ func (p *Plan) findWorkload() error {
 }
 
 func (p *Plan) defaults() catalogue.Defaults {
-	switch {
-	case p.System == nil:
+	if p.System == nil {
 		return catalogue.Defaults{}
-	case p.Exact():
-		return p.System.Sim
 	}
-	// What a system leaves out for real hosts is as in the simulator, apart from the pace.
-	onHosts, simulated := p.System.Real, p.System.Sim
-	onHosts.Nodes = cmp.Or(onHosts.Nodes, simulated.Nodes)
-	if onHosts.Faults == nil {
-		onHosts.Faults = simulated.Faults
-	}
-	if onHosts.Params == nil {
-		onHosts.Params = simulated.Params
-	}
-	return onHosts
+	return p.System.Defaults(!p.Exact(), p.Test.Bug)
 }
 
 func (p *Plan) fillSizes() error {
@@ -187,13 +179,13 @@ func (p *Plan) ParamSpecs() []params.Spec {
 	if p.System != nil {
 		own = p.System.Params
 	}
-	return slices.Concat(own, p.Workload.Params, p.Model.Params, nemesis.Params)
+	return slices.Concat(own, p.Workload.Params, []params.Spec{availability}, p.Model.Params, nemesis.Params)
 }
 
 func (p *Plan) resolveParams() error {
 	t := &p.Test
 	specs := p.ParamSpecs()
-	defaults := maps.Clone(p.defaults().Params)
+	defaults := p.defaults().Params
 	if t.Server != nil && t.Server.HasCAS() {
 		defaults = map[string]string{"cas": "true"}
 	}

@@ -21,16 +21,28 @@ import (
 // time, so that a suspended laptop does not look like a hung node.
 var hangChecks = 20
 
+type simOptions struct {
+	sim.Config
+	watch func(sent bool, line []byte)
+}
+
 // simulate runs the loop on a simulator. It watches from another goroutine, as
 // nothing can stop a handler that never returns; such a goroutine is left behind.
-func (p *Plan) simulate(ctx context.Context, config loop.Config, simConfig sim.Config) ([]loop.TurnLine, error) {
+func (p *Plan) simulate(ctx context.Context, config loop.Config, options simOptions) ([]loop.TurnLine, error) {
+	simConfig := options.Config
 	simConfig.Seed, simConfig.Founders = *p.Test.Seed, p.Founders
 	simConfig.Node = nodes.Config{Bug: p.Test.Bug, Params: p.Params}
 	simConfig.DelayBound, simConfig.Exponential = p.Terms.Profile.Delay, p.Params["latency-dist"] == "exponential"
 	simConfig.WallTime = !p.Exact()
-	var err error
-	if simConfig.System, err = p.simSystem(simConfig.Log); err != nil {
-		return nil, err
+	if p.System != nil {
+		simConfig.System = p.System.System
+	} else {
+		program, err := p.simProgram(ctx, options)
+		if err != nil {
+			return nil, err
+		}
+		defer program.Close()
+		simConfig.System = program.Nodes()
 	}
 	simulator := sim.New(simConfig)
 	guard := newRecordGuard(config.Record)
@@ -50,7 +62,7 @@ func (p *Plan) simulate(ctx context.Context, config loop.Config, simConfig sim.C
 			_ = simulator.Close()
 			ended <- e
 		}()
-		simulator.Start()
+		simulator.Start(ctx)
 		e.turns, e.err = loop.Run(ctx, config, simulator)
 	}()
 
@@ -106,7 +118,7 @@ func (p *Plan) traceViolation(ctx context.Context, record Record) []outcome.Mess
 	const most, lookBack = 2000, 500 * time.Millisecond
 	witness := record.Violations[0].Witness
 	config, err := p.loopConfig(nil)
-	if err != nil || len(witness) == 0 || record.Property() == cluster.NodeLivelock {
+	if err != nil || len(witness) == 0 || witness[0] < 0 || witness[len(witness)-1] >= len(record.History) || record.Property() == cluster.NodeLivelock {
 		return nil
 	}
 	from, to := record.History[witness[0]].Time-lookBack, record.History[witness[len(witness)-1]].Time
@@ -132,7 +144,7 @@ func (p *Plan) traceViolation(ctx context.Context, record Record) []outcome.Mess
 		}
 		kept = append(kept, traced{outcome.Message{From: sender, To: receiver, Type: message.Type(), Sent: sent, Received: received}, message})
 	}
-	if _, err := p.simulate(ctx, config, sim.Config{Trace: trace}); err != nil {
+	if _, err := p.simulate(ctx, config, simOptions{Config: sim.Config{Trace: trace}}); err != nil {
 		return nil
 	}
 	var messages []outcome.Message

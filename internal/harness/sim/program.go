@@ -14,6 +14,8 @@ type Program interface {
 	nodes.Node
 	// Invoke is called in place of Request.
 	Invoke(cluster.Call)
+	// Ready reports whether it has finished starting, well or badly.
+	Ready() bool
 	SetPaused(paused bool)
 	// Stop is called when the node crashes or the run ends.
 	Stop()
@@ -24,6 +26,8 @@ type Host interface {
 	nodes.Env
 	// TrySend is Send, and reports whether the destination exists.
 	TrySend(to string, message nodes.Message) bool
+	// Time returns the true time, where Now returns the node's.
+	Time() time.Duration
 	// Emit hands the run loop an event at this node.
 	Emit(cluster.Event)
 	// Break stops the node for misbehaving.
@@ -36,6 +40,16 @@ type Host interface {
 }
 
 var _ Host = (*life)(nil)
+
+func (h *host) starting() bool {
+	if h.life == nil {
+		return false
+	}
+	program, ok := h.life.node.(Program)
+	return ok && !program.Ready()
+}
+
+func (l *life) Time() time.Duration { return l.sim.now }
 
 func (l *life) Travel(f func()) {
 	s := l.sim

@@ -92,13 +92,19 @@ func New(config Config) *Sim {
 	return s
 }
 
-// Start starts the founders.
-func (s *Sim) Start() {
+// Start starts the founders, and waits until those that are programs are ready.
+func (s *Sim) Start(ctx context.Context) {
 	for _, h := range s.hosts {
 		h.life = s.newLife(h)
 	}
 	for _, h := range s.hosts {
 		s.boot(h)
+	}
+	for s.wall != nil && slices.ContainsFunc(s.hosts, (*host).starting) && ctx.Err() == nil {
+		if s.awaitWall(ctx, s.now+time.Second) && s.queue.Due(s.now) {
+			_, next := s.queue.Take()
+			s.perform(next)
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package stdio
 import (
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -15,6 +16,11 @@ const (
 	initClient = "c0"
 	initID     = 1
 )
+
+// InitPatience is Maelstrom's time to answer init, and more where many nodes start at once.
+func InitPatience(nodes int) time.Duration {
+	return 10*time.Second + time.Duration(nodes)*200*time.Millisecond
+}
 
 // InitLine returns the first line that a node's process reads.
 func InitLine(node string, members []string, joining bool) []byte {

@@ -18,7 +18,7 @@ const (
 	mostViolations   = 3
 	mostWitnessLines = 16
 	mostCellBytes    = 48
-	mostFigureBytes  = 160
+	mostFigureBytes  = 80
 )
 
 // Run prints a run's summary, its verdict and how to repeat it.
@@ -68,12 +68,7 @@ func (p Printer) operations(stats outcome.Stats) {
 
 // Result prints a checker's figures, assumptions, warnings, verdict and violations.
 func (p Printer) Result(result checkers.Result, ops []history.Op) {
-	for _, name := range slices.Sorted(maps.Keys(result.Figures)) {
-		// A long series belongs in the report, which draws it.
-		if figure := result.Figures[name].String(); len(figure) <= mostFigureBytes {
-			p.Linef("%s: %s", name, figure)
-		}
-	}
+	p.figures(result.Figures)
 	p.assumptions(result.Assumptions)
 	for _, warning := range result.Warnings {
 		p.Linef("warning: %s", warning)
@@ -84,6 +79,24 @@ func (p Printer) Result(result checkers.Result, ops []history.Op) {
 		p.Verdict(result.Verdict, ": "+result.Reason)
 	}
 	p.Violations(result.Violations, ops)
+}
+
+func (p Printer) figures(figures map[string]history.Value) {
+	var brief []string
+	for _, name := range slices.Sorted(maps.Keys(figures)) {
+		var quantiles map[string]history.Value
+		switch figure := figures[name]; {
+		case strings.HasSuffix(name, "-latencies") && figure.Decode(&quantiles) == nil && len(quantiles) > 0:
+			p.Linef("%s: median %s ms, 95%% %s ms, 99%% %s ms, max %s ms",
+				strings.ReplaceAll(name, "-", " "), quantiles["0.5"], quantiles["0.95"], quantiles["0.99"], quantiles["1"])
+		case figure == history.Null, figure == "[]", figure == "{}", name == "failures":
+		case len(figure) <= mostFigureBytes: // a long series belongs in the report, which draws it
+			brief = append(brief, name+"="+string(figure))
+		}
+	}
+	if len(brief) > 0 {
+		p.Linef("%s", Wrap(strings.Join(brief, " "), 100))
+	}
 }
 
 func (p Printer) assumptions(assumptions []checkers.Assumption) {

@@ -1,0 +1,26 @@
+//go:build unix
+
+package simprogram
+
+import "syscall"
+
+// CanPause says whether this system can freeze a process.
+const CanPause = true
+
+func (p *process) killTree() { p.signal(syscall.SIGKILL) }
+
+func (p *process) setPaused(paused bool) {
+	if paused {
+		p.signal(syscall.SIGSTOP)
+	} else {
+		p.signal(syscall.SIGCONT)
+	}
+}
+
+// signal ignores errors, which only say that a process has gone already.
+func (p *process) signal(signal syscall.Signal) {
+	_ = syscall.Kill(-p.cmd.Process.Pid, signal)
+	for _, pid := range marked(p.mark) {
+		_ = syscall.Kill(pid, signal)
+	}
+}
