@@ -99,11 +99,7 @@ func runFacts(run outcome.Run, t *trace) []fact {
 	if t.timed {
 		facts = append(facts, fact{"Length", t.distance(t.end)})
 	}
-	facts = append(facts, fact{"History", plural(len(t.ops), "line")})
-	if !run.Started.IsZero() {
-		facts = append(facts, fact{"Started", date(run.Started)})
-	}
-	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" })
+	return withStart(append(facts, fact{"History", plural(len(t.ops), "line")}), run.Started)
 }
 
 func runCommands(run outcome.Run) []fact {
@@ -131,11 +127,7 @@ func countFaults(faults []fault) []fact {
 	for _, f := range faults {
 		counts[f.kind]++
 	}
-	var facts []fact
-	for _, kind := range head(slices.Sorted(maps.Keys(counts)), maxListed) {
-		facts = append(facts, fact{name(kind), count(counts[kind])})
-	}
-	return facts
+	return listCounts(counts)
 }
 
 func listFigures(run outcome.Run) []fact {

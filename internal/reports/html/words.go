@@ -25,19 +25,24 @@ const (
 )
 
 var templateFuncs = template.FuncMap{
-	"name":     name,
-	"sentence": func(s string) string { return brief(s, sentenceLimit) },
-	"document": func(s string) string { return brief(s, documentLimit) },
-	"pieces":   func(s string) []string { return strings.SplitAfter(s, ",") },
-	"count":    count,
-	"plural":   plural,
-	"number":   number,
-	"percent":  percent,
-	"span":     span,
-	"date":     date,
-	"share":    share,
-	"scaled":   func(x, factor float64) string { return strconv.FormatFloat(x*factor, 'f', 2, 64) },
-	"mark":     func(kind any) string { return marks[fmt.Sprint(kind)] },
+	"name":       name,
+	"sentence":   func(s string) string { return brief(s, sentenceLimit) },
+	"document":   func(s string) string { return brief(s, documentLimit) },
+	"pieces":     func(s string) []string { return strings.SplitAfter(s, ",") },
+	"count":      count,
+	"plural":     plural,
+	"number":     number,
+	"percent":    percent,
+	"span":       span,
+	"seconds":    seconds,
+	"size":       func(bytes int64) string { return humanize.Bytes(uint64(bytes)) },
+	"names":      names,
+	"link":       link,
+	"reportLink": reportLink,
+	"date":       date,
+	"share":      share,
+	"scaled":     func(x, factor float64) string { return strconv.FormatFloat(x*factor, 'f', 2, 64) },
+	"mark":       func(kind any) string { return marks[fmt.Sprint(kind)] },
 }
 
 // marks tell verdicts and outcomes apart without colour.
@@ -103,6 +108,20 @@ func span(d time.Duration) string {
 		}
 	}
 	return "0\u00a0s"
+}
+
+// seconds words a length of time that may be too long for a time.Duration.
+func seconds(s float64) string {
+	units := []struct {
+		size float64
+		name string
+	}{{24 * 3600, "days"}, {3600, "h"}, {60, "min"}}
+	for _, unit := range units {
+		if s >= 2*unit.size {
+			return number(math.Round(10*s/unit.size)/10) + "\u00a0" + unit.name
+		}
+	}
+	return span(time.Duration(s * float64(time.Second)))
 }
 
 // names lists a few names and counts the rest.

@@ -24,6 +24,11 @@
  */
 
 const CHART_MARGIN = {left: 54, right: 14, top: 10, bottom: 24};
+const HUES = 6;
+const DASHES = ['', 'dashed', 'dotted'];
+
+/** @type {(n: number) => {hue: string, dashes: string}} classes that tell the nth line of a chart from the others */
+const lineStyle = (n) => ({hue: `hue-${n % HUES}`, dashes: DASHES[(n + Math.floor(n / HUES)) % DASHES.length]});
 
 /**
  * @param {number} low
@@ -107,18 +112,19 @@ function drawChart(holder, chart) {
     plot.append(path(`band ${style}`, boxes.join('')));
   }
   plot.append(...chart.series.map((series) => path(`series ${series.style}`, outline(series, x, y))), frame, cursor);
-  for (const {at, label} of chart.rules ?? []) {
+  for (const [i, {at, label}] of (chart.rules ?? []).entries()) {
     const flipped = x(at) > inner.width - label.length * CHARACTER - 8;
     if (x(at) < 0 || x(at) > inner.width) continue;
     plot.append(path('rule', `M${x(at)} 0v${inner.height}`),
-      caption(x(at) + (flipped ? -5 : 5), 14, label, {class: 'rule', 'text-anchor': flipped ? 'end' : 'start'}));
+      caption(x(at) + (flipped ? -5 : 5), 14 * (i + 1), label, {class: 'rule', 'text-anchor': flipped ? 'end' : 'start'}));
   }
   const readout = html('li', {class: 'readout'});
   picture.append(plot);
   picture.addEventListener('pointermove', (event) => {
     const pixel = clamp(event.clientX - picture.getBoundingClientRect().left - left, 0, inner.width);
     cursor.setAttribute('d', `M${pixel} 0v${inner.height}`);
-    readout.textContent = readChart(chart, chart.x.low + (pixel / inner.width) * (chart.x.high - chart.x.low));
+    const {low, high, log} = chart.x, share = pixel / inner.width;
+    readout.textContent = readChart(chart, log ? low * (high / low) ** share : low + share * (high - low));
   });
   picture.addEventListener('pointerleave', () => {
     cursor.setAttribute('d', '');

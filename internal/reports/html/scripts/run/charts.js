@@ -1,8 +1,5 @@
 // Charts over the whole run, with a frame around the stretch that the timeline shows.
 
-const HUES = 6;
-const DASHES = ['', 'dashed', 'dotted'];
-
 /** @type {(state: State) => Pick<Chart, 'x' | 'bands' | 'rules'>} */
 function overTime(state) {
   const {faults, focus} = state.run;
@@ -76,7 +73,7 @@ function clockChart(state) {
   const nodes = sortedNames(faults.flatMap((fault) => fault.nodes ?? [])).filter((node) => !state.view.node || node === state.view.node);
   /** @type {Series[]} */
   const series = nodes.map((node, i) => ({
-    name: i < HUES * DASHES.length ? node : '', style: `hue-${i % HUES} ${DASHES[(i + Math.floor(i / HUES)) % DASHES.length]}`, shape: 'line',
+    name: i < HUES * DASHES.length ? node : '', style: Object.values(lineStyle(i)).join(' '), shape: 'line',
     points: [[0, 0], ...faults.filter((fault) => fault.nodes?.includes(node)).flatMap((fault) => clockPath(fault, state.end)), [state.end, 0]],
   }));
   const reach = Math.max(1000, ...valueRange(series).map(Math.abs)) * 1.1;
