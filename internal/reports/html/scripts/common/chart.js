@@ -12,6 +12,7 @@
  * @property {'line' | 'steps' | 'whiskers' | keyof typeof symbols} shape whiskers join the points in pairs
  * @property {[number, number | null][]} points in order of x; null breaks a line
  * @property {number} [radius] of a symbol
+ * @property {boolean} [continuous] the line between its points is as true as they are
  *
  * @typedef {object} Chart
  * @property {string} label what it shows, for those who cannot see it
@@ -69,6 +70,16 @@ function legendEntry(series) {
   return html('li', {}, svg('svg', {width: 18, height: 10}, path(`series ${series.style}`, outline(sample, Number, Number))), series.name);
 }
 
+/** @type {(series: Series, at: number) => number | null} */
+function valueAt({shape, points, continuous}, at) {
+  const passed = points.filter(([x]) => x <= at).length, before = points[passed - 1], after = points[passed];
+  if (shape === 'steps') return before?.[1] ?? null;
+  if (!before || !after) return (before ?? after)[1];
+  const along = (at - before[0]) / (after[0] - before[0]);
+  if (continuous && before[1] !== null && after[1] !== null) return before[1] + along * (after[1] - before[1]);
+  return (along < 0.5 ? before : after)[1];
+}
+
 /**
  * @param {Chart} chart
  * @param {number} at
@@ -76,11 +87,9 @@ function legendEntry(series) {
  */
 function readChart(chart, at) {
   const lines = chart.series.filter((s) => s.name && (s.shape === 'line' || s.shape === 'steps') && s.points.length);
-  const readings = lines.slice(0, 6).map(({name, shape, points}) => {
-    const point = shape === 'steps'
-      ? points.filter(([x]) => x <= at).pop()
-      : points.reduce((a, b) => (Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a));
-    return `${name} ${!point || point[1] === null ? '–' : chart.y.words(point[1])}`;
+  const readings = lines.slice(0, 6).map((series) => {
+    const value = valueAt(series, at);
+    return `${series.name} ${value === null ? '–' : chart.y.words(value)}`;
   });
   return [chart.x.words(at), ...readings].join(' · ');
 }

@@ -73,7 +73,7 @@ function clockChart(state) {
   const nodes = sortedNames(faults.flatMap((fault) => fault.nodes ?? [])).filter((node) => !state.view.node || node === state.view.node);
   /** @type {Series[]} */
   const series = nodes.map((node, i) => ({
-    name: i < HUES * DASHES.length ? node : '', style: Object.values(lineStyle(i)).join(' '), shape: 'line',
+    name: i < HUES * DASHES.length ? node : '', style: Object.values(lineStyle(i)).join(' '), shape: 'line', continuous: true,
     points: [[0, 0], ...faults.filter((fault) => fault.nodes?.includes(node)).flatMap((fault) => clockPath(fault, state.end)), [state.end, 0]],
   }));
   const reach = Math.max(1000, ...valueRange(series).map(Math.abs)) * 1.1;
