@@ -1,0 +1,59 @@
+package multichord_test
+
+import (
+	"fmt"
+	"runtime"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/faultline/faultline/internal/harness/simtest"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/text"
+)
+
+// section4 is one point of the paper's Figure 9: as many joins and crashes as there
+// are nodes, and ten lookups for each. The workload's default times are the paper's.
+func section4(size, c, b int, joinRate float64) spec.Test {
+	return spec.Test{
+		System: "multichord", Nodes: size, Clients: 64, Rate: 10 * joinRate,
+		Duration: text.Duration(float64(size) / joinRate * float64(time.Second)),
+		Faults:   spec.Faults{nemesis.Churn},
+		Params: map[string]string{
+			"c": strconv.Itoa(c), "b": strconv.Itoa(b), "targets": "uniform", "report-stages": "true",
+			"churn-rate": params.FormatNumber(joinRate / float64(size)), "churn-process": "poisson", "churn-victims": "random",
+			"latency": "25ms", "latency-dist": "uniform",
+		},
+	}
+}
+
+// BenchmarkSection4 repeats the paper's simulations. With -benchtime Nx it gives
+// each point's mean over seeds 1 to N.
+func BenchmarkSection4(b *testing.B) {
+	for _, joinRate := range []float64{2, 1, 0.5, 0.2, 0.1} {
+		for _, redundancy := range [][2]int{{2, 5}, {4, 9}} {
+			b.Run(fmt.Sprintf("joins=%.1f/c=%d", joinRate, redundancy[0]), func(b *testing.B) {
+				test, totals := section4(1000, redundancy[0], redundancy[1], joinRate), map[string]float64{}
+				for seed := uint64(1); b.Loop(); seed++ {
+					run := simtest.Seeds(b, test, seed, seed)[0]
+					for _, name := range []string{"answered", "unanswered", "wrong", "unfinished-joins", "mean-stages", "most-stages"} {
+						totals[name] += figure(b, run, name)
+					}
+					for _, a := range run.Assumptions {
+						if a.Name == "joinbd" || a.Name == "failbd" || a.Name == "enough-processes" {
+							totals[a.Name] += a.Observed
+						}
+					}
+				}
+				for name, total := range totals {
+					b.ReportMetric(total/float64(b.N), name)
+				}
+				var memory runtime.MemStats
+				runtime.ReadMemStats(&memory)
+				b.ReportMetric(float64(memory.Sys>>20), "peak-MiB")
+			})
+		}
+	}
+}
