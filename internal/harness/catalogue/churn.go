@@ -16,19 +16,22 @@ var (
 		{churn.DeafJoiner, "ignores updates while it joins"},
 		{churn.EarlyAck, "acknowledges an update after half of delta"},
 	}
-	churnSim = Defaults{
-		Nodes: 5, Clients: 5, Rate: 20, Duration: 10 * time.Second,
-		Faults: []nemesis.Kind{nemesis.Churn, nemesis.Delay, nemesis.Reorder}, Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
-	}
 	churnReal = Defaults{Clients: 5, Rate: 10, Duration: 20 * time.Second, Params: map[string]string{"delta": "250ms"}}
 )
+
+func churnSim(duration time.Duration) Defaults {
+	return Defaults{
+		Nodes: 5, Clients: 5, Rate: 10, Duration: duration,
+		Faults: []nemesis.Kind{nemesis.Churn, nemesis.Delay, nemesis.Reorder}, Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
+	}
+}
 
 var _ = register(System{
 	System:   churn.Register,
 	Doc:      "a regular register that keeps its value while all of its nodes are replaced",
 	Workload: churnload.Register.Name,
 	Bugs:     append(churnBugs, Bug{churn.SkipInquiry, "asks for no copies if it heard a write while waiting, which is safe only with one writer"}),
-	Sim:      churnSim,
+	Sim:      churnSim(40 * time.Second),
 	Real:     churnReal,
 })
 
@@ -37,6 +40,6 @@ var _ = register(System{
 	Doc:      "a set that keeps its elements while all of its nodes are replaced",
 	Workload: churnload.Set.Name,
 	Bugs:     append(churnBugs, Bug{churn.UpdateNames, "names an update by its value, kind and author, so a joiner skips a repeated one"}),
-	Sim:      churnSim,
+	Sim:      churnSim(20 * time.Second),
 	Real:     churnReal,
 })
