@@ -135,6 +135,8 @@ func (n *node) mourn(l *life, process Process, exit <-chan syscall.WaitStatus) {
 			time.Sleep(daemonPoll)
 		}
 		how = "forked, and has since ended"
+	} else if status == 0 && n.agent.relay == nil && !n.agent.tree.empty() {
+		how += "; if it forks into the background, stop that or set `daemon: true`"
 	}
 	n.end(l, func() Event {
 		if line := n.agent.log.takePanic(); line != "" && status.ExitStatus() == 2 {

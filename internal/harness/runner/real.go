@@ -12,6 +12,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/docker"
 	"github.com/faultline/faultline/internal/harness/hosted"
 	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/harness/server"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/harness/ssh"
 	"github.com/faultline/faultline/internal/harness/stdio"
@@ -53,6 +54,9 @@ func (p *Plan) startReal(ctx context.Context, log cluster.Log) (cluster.Cluster,
 
 func (p *Plan) hostedSystem() (hosted.System, error) {
 	t := p.Test
+	if t.Server != nil {
+		return server.System(t)
+	}
 	program := hosted.Program{Stream: p.streams(), Workload: t.Workload, Bug: t.Bug, Params: p.Params, Services: p.Services()}
 	if t.Program == nil {
 		program.Args = []string{NodeCommand, t.System}

@@ -28,6 +28,7 @@ const (
 	StrayReply
 	NotReading
 	MalformedReply
+	EndedEarly
 )
 
 // Problem is something that a program did wrong.
