@@ -72,6 +72,24 @@ func chainFrom(m *message) *chain {
 	}
 }
 
+// tie returns deliveries that show two messages to be in one chain: the two ends of
+// each stretch between them that one node vouches for.
+func tie(a, b *message) []int {
+	if a == b {
+		return []int{a.firstDelivery}
+	}
+	if a.place > b.place {
+		a, b = b, a
+	}
+	var positions []int
+	for a != b {
+		run, i := a.after.node.run, a.after.i
+		end := run[min(i+b.place-a.place, len(run)-1)]
+		positions, a = append(positions, run[i].at, end.at), end.message
+	}
+	return positions
+}
+
 // explainFork reports two steps that share one end, and differ in the end that other picks.
 func (g *group) explainFork(a, b step, other func(step) delivery, where string) {
 	if g.explainSwap(a.node, b.node, a.from().message, a.to().message, b.from().message, b.to().message) {

@@ -63,60 +63,65 @@ func (g *group) judgeReceiveLiveness() {
 	if g.settled == model.Never {
 		return
 	}
-	var first *node
+	var first *message
 	for _, n := range g.nodes {
-		if g.departures.Began(n.name, g.key) != model.Never || !slices.ContainsFunc(n.sent, g.isDue) || !g.judgeOwnRun(n) {
+		if g.departures.Began(n.name, g.key) != model.Never {
 			continue
 		}
-		if first == nil {
-			first = n
-			g.judgeComesLast(n)
-		} else if a, b := first.last(), n.last(); a.chain != b.chain {
-			g.Violate(receiveLiveness, g.lines(a.at, b.at, g.settled),
-				"%s and %s both stayed, but one ended with %s and the other with %s, and neither delivered the other's messages.", first.name, n.name, a, b)
+		switch own := g.judgeOwnRun(n); {
+		case own == nil:
+		case first == nil:
+			first = own
+			g.judgeComesLast(own)
+		case own.chain != first.chain:
+			g.Violate(receiveLiveness, g.lines(first.Start, first.sender.has[first], own.Start, n.has[own], g.settled),
+				"%s and %s both stayed, but neither delivered the other's message: %s and %s. One of these must follow the other.",
+				first.sender.name, n.name, first, own)
 		}
 	}
 }
 
-func (n *node) last() delivery { return n.run[len(n.run)-1] }
-
-// judgeOwnRun reports whether a node delivered its own messages and the rest of their chain.
-func (g *group) judgeOwnRun(n *node) bool {
+// judgeOwnRun returns a node's last message that is due, if it has one, and has
+// delivered all of them and the rest of their chain.
+func (g *group) judgeOwnRun(n *node) (own *message) {
 	for _, m := range n.sent {
-		if _, has := n.has[m]; !has && g.isDue(m) {
+		if !g.isDue(m) {
+			continue
+		}
+		if _, has := n.has[m]; !has {
 			g.Violate(receiveLiveness, g.lines(m.Start, m.firstDelivery, g.settled),
 				"%s neither crashed nor left, but never delivered its own message %s, which %s delivered.", n.name, m, g.ops[m.firstDelivery].Process.Name)
-			return false
+			return nil
 		}
+		own = m
 	}
-	last := n.last()
+	if own == nil {
+		return nil
+	}
+	last := n.run[len(n.run)-1]
 	rest := last.chain.messages[last.place+1:]
-	i := slices.IndexFunc(rest, g.isDue)
-	if i >= 0 {
-		next := rest[i].before
-		g.Violate(receiveLiveness, g.lines(last.at, next.from().at, next.to().at, g.settled),
-			"%s neither crashed nor left, but stopped delivering after %s; %s went on to %s.", n.name, last, next.node.name, rest[i])
+	if i := slices.IndexFunc(rest, g.isDue); i >= 0 {
+		g.Violate(receiveLiveness, g.lines(append(tie(last.message, rest[i]), own.Start, n.has[own], last.at, g.settled)...),
+			"%s neither crashed nor left, but stopped delivering after %s; %s went on to %s.", n.name, last, rest[i].before.node.name, rest[i])
+		return nil
 	}
-	return i < 0
+	return own
 }
 
-func (g *group) judgeComesLast(n *node) {
-	last := n.last()
-	s := g.sortChains(last.chain)
-	for _, c := range g.chains {
-		if c == last.chain || s.placed[c] {
-			continue
-		}
-		if i := slices.IndexFunc(c.messages, g.isDue); i >= 0 {
-			p := s.obstacle(c)
-			for p.first.chain != last.chain {
-				p = s.obstacle(p.first.chain)
-			}
-			missed := c.messages[i]
-			g.Violate(receiveLiveness, g.lines(append(p.positions(), last.at, missed.firstDelivery, g.settled)...),
-				"%s neither crashed nor left, but never delivered %s. That follows its last delivery, since %s multicast %s before %s.",
-				n.name, missed, p.first.sender.name, p.first, p.second)
-			return
-		}
+func (g *group) judgeComesLast(own *message) {
+	s := g.sortChains(own.chain)
+	i := slices.IndexFunc(g.delivered, func(m *message) bool { return m.chain != own.chain && !s.placed[m.chain] && g.isDue(m) })
+	if i < 0 {
+		return
 	}
+	missed, n := g.delivered[i], own.sender
+	p := s.obstacle(missed.chain)
+	path := []precedence{p}
+	for p.first.chain != own.chain {
+		p = s.obstacle(p.first.chain)
+		path = append(path, p)
+	}
+	g.Violate(receiveLiveness, g.lines(slices.Concat(prove(missed, path), tie(p.first, own), []int{own.Start, n.has[own], g.settled})...),
+		"%s neither crashed nor left, but never delivered %s. That must follow all that it did deliver, since %s multicast %s before %s.",
+		n.name, missed, p.first.sender.name, p.first, p.second)
 }

@@ -42,13 +42,7 @@ func (g *group) explainOvertaking(first, second *message) {
 	if g.Full(multicastOrder) {
 		return
 	}
-	positions := []int{first.End, second.Start}
-	// Each stretch of the chain between the two is vouched for by one node.
-	for m := second; m != first; {
-		s := m.after
-		s.i = min(s.i+first.place-m.place, len(s.node.run)-1) - 1
-		positions, m = append(positions, m.after.from().at, s.to().at), s.to().message
-	}
+	positions := append(tie(first, second), first.End, second.Start)
 	g.Violate(multicastOrder, g.lines(positions...), "%s multicast %s before %s, but they were delivered the other way round.",
 		first.sender.name, first, second)
 }
@@ -68,11 +62,8 @@ func (g *group) judgeOrderOfChains() bool {
 		path = append(path, s.obstacle(c))
 		visited[c] = len(path)
 	}
-	var positions []int
-	for _, p := range path[visited[c]-1:] {
-		positions = append(positions, p.positions()...)
-	}
 	p := path[len(path)-1]
+	positions := prove(p.first, path[visited[c]-1:])
 	g.Violate(multicastOrder, g.lines(positions...),
 		"%s multicast %s before %s, but other multicasts put the run of deliveries that holds %[3]s before the one that holds %[2]s.",
 		p.first.sender.name, p.first, p.second)
@@ -82,8 +73,14 @@ func (g *group) judgeOrderOfChains() bool {
 // precedence is two messages of one sender that must be in this order.
 type precedence struct{ first, second *message }
 
-func (p precedence) positions() []int {
-	return []int{p.first.End, p.second.Start, p.first.firstDelivery, p.second.firstDelivery}
+// prove returns the lines that lead from a message's chain back along a path, each of
+// whose precedences ends in the chain where the one before it begins.
+func prove(m *message, path []precedence) []int {
+	var positions []int
+	for _, p := range path {
+		positions, m = append(append(positions, tie(m, p.second)...), p.first.End, p.second.Start), p.first
+	}
+	return positions
 }
 
 // sorting is a topological sort of the chains. The pairs of chains that a sender
