@@ -20,6 +20,8 @@ type Campaign struct {
 	Elapsed float64 `json:"elapsed"`
 	// Seeds is "A..B", or "A.." where only a budget ends the campaign.
 	Seeds string `json:"seeds"`
+	// LastSeed is the highest seed that was run.
+	LastSeed uint64 `json:"last_seed"`
 	// Shard is "I/N" for one piece of a campaign.
 	Shard string `json:"shard,omitempty"`
 	// Finished is false for a campaign that was stopped, or is still going.
@@ -173,4 +175,15 @@ type Night struct {
 	Totals
 	// Groups holds each group's count by its ID.
 	Groups map[string]int `json:"groups"`
+}
+
+// CampaignProgress is how far a campaign has come.
+type CampaignProgress struct {
+	Totals
+	// Share is the part of the seeds or of the budget that is used up, from 0 to 1.
+	Share   float64
+	Elapsed time.Duration
+	Groups  int
+	// Shrinking counts the groups that are still to shrink, once the runs are over.
+	Shrinking int
 }

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/faultline/faultline/internal/harness/shrink"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/text"
+)
+
+var _ = register(shrinkCommand)
+
+func shrinkCommand() *cobra.Command {
+	var flags outputFlags
+	var budget text.Duration
+	command := &cobra.Command{
+		Use:   "shrink RUN",
+		Short: "Cut a failing run down to its essence",
+		Long: `Remove and shorten a failing run's faults, operations, clients, nodes and time,
+while the same property still fails under the same assumptions. The result is an
+ordinary run folder, whose test.yaml can be committed as a regression test.
+
+On sim this is exact. On real backends each candidate is run several times, and
+the result says how often it fails.`,
+		Example: `  faultline shrink runs/latest
+  faultline shrink runs/latest --budget 30m --out stale-read`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			if command.Flags().Changed("budget") && budget <= 0 {
+				return spec.Errorf("", "--budget: the value must be above 0")
+			}
+			var latest atomic.Pointer[outcome.Shrunk]
+			latest.Store(&outcome.Shrunk{})
+			stop := terminal.ShowProgress(os.Stderr, func() string { return terminal.ShrinkProgress(*latest.Load()) })
+			result, err := shrink.Folder(command.Context(), args[0], shrink.Options{
+				NewDir: flags.dir, Budget: budget.D(), Progress: func(s outcome.Shrunk) { latest.Store(&s) },
+			})
+			if stop(); errors.Is(err, shrink.ErrNotReproduced) {
+				terminal.New(os.Stderr).Linef("faultline: %s was not shrunk: %v", args[0], err)
+				return exitStatus(exitUnknown)
+			} else if err != nil {
+				return err
+			}
+			status := printRun(result.Record, struct {
+				outcome.Run
+				Shrunk outcome.Shrunk `json:"shrunk"`
+			}{result.Run, result.Shrunk}, flags.json)
+			if !flags.json {
+				terminal.New(os.Stdout).Shrunk(result.Shrunk)
+			}
+			return status
+		},
+	}
+	flags.add(command)
+	command.Flags().Var(&budget, "budget", "the most time to take (default 2m on sim, else 10m)")
+	command.Flags().Lookup("budget").DefValue = "0"
+	return command
+}

@@ -1,0 +1,92 @@
+package campaign
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/faultline/faultline/internal/reports/outcome"
+)
+
+const trendNights = 60
+
+// baseline is what a campaign keeps of an earlier one, which may then be deleted.
+type baseline struct {
+	Dir    string          `json:"dir"`
+	Groups []outcome.Group `json:"groups"`
+	Trend  []outcome.Night `json:"trend"`
+}
+
+// follow sets a new campaign against the one in dir, if dir is not empty. With
+// only a budget, it goes on from that one's seeds, so that each night tries new ones.
+func (m *manifest) follow(dir string) error {
+	fresh := m.Seeds.IsZero()
+	if fresh {
+		m.Seeds = seedsFrom(1)
+	}
+	if dir == "" {
+		return nil
+	}
+	earlier, err := Load(dir)
+	if err != nil {
+		return err
+	}
+	if last := earlier.LastSeed; fresh && last < math.MaxInt64 {
+		m.Seeds = seedsFrom(last + 1)
+	}
+	m.Baseline = &baseline{Dir: dir, Trend: earlier.Trend[max(0, len(earlier.Trend)-trendNights+1):]}
+	for _, g := range earlier.Groups {
+		if g.Status == outcome.Gone {
+			continue
+		}
+		g.Shrunk, g.Repeat, g.Expected, g.Note = nil, "", false, ""
+		for i := range g.Examples {
+			g.Examples[i].Dir, g.Examples[i].Path = "", ""
+			if j, ok := m.jobOf(g.Examples[i]); ok && !slices.Contains(m.First, j) {
+				m.First = append(m.First, j)
+			}
+		}
+		m.Baseline.Groups = append(m.Baseline.Groups, g)
+	}
+	return nil
+}
+
+func (m *manifest) jobOf(failure outcome.Failure) (job, bool) {
+	i := slices.IndexFunc(m.Cells, func(c cell) bool { return c.Label == failure.Test })
+	return job{i + 1, failure.Seed}, i >= 0
+}
+
+// compare gives each group its status, and adds those that are gone and the trend.
+func (t *tally) compare(c *outcome.Campaign) {
+	tonight := outcome.Night{Started: c.Started, Totals: c.Totals, Groups: map[string]int{}}
+	var earlier baseline
+	if t.Baseline != nil {
+		earlier = *t.Baseline
+	}
+	for i := range c.Groups {
+		g := &c.Groups[i]
+		g.Status, tonight.Groups[g.ID] = outcome.New, g.Count
+		if slices.ContainsFunc(earlier.Groups, func(old outcome.Group) bool { return old.ID == g.ID }) {
+			g.Status = outcome.Known
+		}
+	}
+	c.Baseline, c.Trend = earlier.Dir, append(slices.Clone(earlier.Trend), tonight)
+	for _, old := range earlier.Groups {
+		switch {
+		case tonight.Groups[old.ID] > 0 || c.Shard != "":
+		case t.retried(old):
+			old.Status, old.Count = outcome.Gone, 0
+			c.Groups = append(c.Groups, old)
+		case c.Finished:
+			c.Warnings = append(c.Warnings, fmt.Sprintf("the baseline's failure of %s in %s is not called gone, as its seeds were not all run and judged again", old.Property, old.System))
+		}
+	}
+}
+
+// retried reports whether every listed run of an earlier group got a verdict here.
+func (t *tally) retried(old outcome.Group) bool {
+	return !slices.ContainsFunc(old.Examples, func(example outcome.Failure) bool {
+		j, ok := t.jobOf(example)
+		return !ok || !t.has(j) || t.unjudged[j]
+	})
+}

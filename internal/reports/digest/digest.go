@@ -1,0 +1,190 @@
+// Package digest puts a campaign or a sweep into words and tables, once for the
+// terminal, Markdown and JUnit. Its text is not escaped for any of them.
+package digest
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/faultline/faultline/internal/reports/outcome"
+)
+
+// Table is rows under a header.
+type Table struct {
+	Header []string
+	Rows   [][]string
+}
+
+// Plural returns a count with its noun.
+func Plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return strconv.Itoa(n) + " " + noun + "s"
+}
+
+func span(seconds float64) time.Duration {
+	const longest = 9e9 // seconds in a time.Duration
+	d := time.Duration(min(seconds, longest) * float64(time.Second))
+	if d < time.Minute {
+		return d.Round(100 * time.Millisecond)
+	}
+	return d.Round(time.Second)
+}
+
+// Headline names the campaign and its runs.
+func Headline(c outcome.Campaign) string {
+	name := c.Name
+	if c.Shard != "" {
+		name += ", shard " + c.Shard
+	}
+	seeds := c.Seeds
+	if strings.HasSuffix(seeds, "..") && c.Runs > 0 {
+		seeds += strconv.FormatUint(c.LastSeed, 10)
+	}
+	return fmt.Sprintf("%s: %s on the seeds %s in %v", name, Plural(c.Runs, "run"), seeds, span(c.Elapsed))
+}
+
+// Coverage says what some runs exercised.
+func Coverage(c outcome.Coverage) string {
+	parts := []string{fmt.Sprintf("%s (%d ok)", Plural(c.Ops, "operation"), c.OK), Plural(c.Faults, "fault")}
+	var kinds []string
+	for _, kind := range slices.Sorted(maps.Keys(c.ByKind)) {
+		kinds = append(kinds, fmt.Sprintf("%d %s", c.ByKind[kind], kind))
+	}
+	if len(kinds) > 0 {
+		parts[1] += " (" + strings.Join(kinds, ", ") + ")"
+	}
+	if c.Simulated > 0 {
+		parts = append(parts, fmt.Sprintf("%v of simulated time", span(c.Simulated)))
+	}
+	if c.Real > 0 {
+		parts = append(parts, fmt.Sprintf("%v of real time", span(c.Real)))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// Warnings returns the campaign's own, and one for each test with a fault that never fired.
+func Warnings(c outcome.Campaign) []string {
+	warnings := slices.Clone(c.Warnings)
+	for _, cell := range c.Cells {
+		if unfired := cell.Coverage.Unfired; len(unfired) > 0 {
+			warnings = append(warnings, fmt.Sprintf("%s asked for %s, which never fired", cell.Label, strings.Join(unfired, " and ")))
+		}
+	}
+	return warnings
+}
+
+func totalsRow(label string, t outcome.Totals) []string {
+	return []string{label, strconv.Itoa(t.Runs), strconv.Itoa(t.Valid), strconv.Itoa(t.Invalid), strconv.Itoa(t.Unknown), strconv.Itoa(t.Errors)}
+}
+
+// Tests has a row for each test and one for all. Of a large matrix it shows the
+// tests that did not pass first, and leaves out the rest.
+func Tests(c outcome.Campaign) Table {
+	const mostRows = 60
+	table := Table{Header: []string{"test", "runs", "valid", "invalid", "unknown", "errors"}}
+	cells := slices.Clone(c.Cells)
+	if len(cells) > mostRows {
+		slices.SortStableFunc(cells, func(a, b outcome.Cell) int { return cmp.Compare(b.Runs-b.Valid, a.Runs-a.Valid) })
+		cells = cells[:mostRows]
+	}
+	for _, cell := range cells {
+		table.Rows = append(table.Rows, totalsRow(cell.Label, cell.Totals))
+	}
+	if len(c.Cells) > 1 {
+		table.Rows = append(table.Rows, totalsRow("all "+Plural(len(c.Cells), "test"), c.Totals))
+	}
+	return table
+}
+
+// Status returns a group's standing in a word or two.
+func Status(g outcome.Group) string {
+	if g.Expected {
+		return string(g.Status) + ", expected"
+	}
+	return cmp.Or(string(g.Status), string(g.Verdict))
+}
+
+// Assumptions says whether a group's assumptions held.
+func Assumptions(g outcome.Group) string {
+	if g.Held {
+		return "held"
+	}
+	return "broken: " + strings.Join(g.Broken, ", ")
+}
+
+// Title names a group.
+func Title(g outcome.Group) string {
+	if g.Property == "" {
+		return fmt.Sprintf("%s: %s in %s", g.System, g.Verdict, Plural(g.Count, "run"))
+	}
+	return fmt.Sprintf("%s: %s, assumptions %s", g.System, g.Property, Assumptions(g))
+}
+
+// Message returns the plainest account of a group: that of its shrunk run, if it has one.
+func Message(g outcome.Group) string {
+	if g.Shrunk != nil {
+		return g.Shrunk.Message
+	}
+	return g.Message
+}
+
+// Seeds lists a group's first few seeds.
+func Seeds(g outcome.Group) string {
+	const most = 5
+	var seeds []string
+	for _, example := range g.Examples {
+		seeds = append(seeds, strconv.FormatUint(example.Seed, 10))
+	}
+	if seeds = slices.Compact(seeds); len(seeds) > most {
+		seeds = append(seeds[:most], "…")
+	}
+	return strings.Join(seeds, ", ")
+}
+
+// Groups has a row for each group of failures.
+func Groups(c outcome.Campaign) Table {
+	table := Table{Header: []string{"status", "system", "property", "assumptions", "runs", "seeds", "shrunk"}}
+	for _, g := range c.Groups {
+		shrunk := ""
+		if g.Shrunk != nil {
+			shrunk = fmt.Sprintf("%d to %d lines", g.Shrunk.Before.Lines, g.Shrunk.After.Lines)
+		}
+		table.Rows = append(table.Rows, []string{Status(g), g.System, g.Property, Assumptions(g), strconv.Itoa(g.Count), Seeds(g), shrunk})
+	}
+	return table
+}
+
+// Present returns the groups that occurred: the failures, and then the undecided runs.
+func Present(c outcome.Campaign) []outcome.Group {
+	return slices.DeleteFunc(slices.Concat(c.Groups, c.Undecided), func(g outcome.Group) bool { return g.Status == outcome.Gone })
+}
+
+// Sizes sets a run beside its shrunk form.
+func Sizes(s outcome.Shrunk) Table {
+	row := func(label string, size outcome.Size) []string {
+		return []string{
+			label, strconv.Itoa(size.Lines), strconv.Itoa(size.Ops), strconv.Itoa(size.Faults), strconv.Itoa(size.Nodes), strconv.Itoa(size.Clients),
+			time.Duration(size.Seconds * float64(time.Second)).Round(time.Millisecond).String(),
+		}
+	}
+	return Table{[]string{"", "lines", "operations", "faults", "nodes", "clients", "load"}, [][]string{row("before", s.Before), row("after", s.After)}}
+}
+
+// Reliability says how often a shrunk run fails.
+func Reliability(s outcome.Shrunk) string {
+	words := "it replays exactly"
+	if !s.Exact {
+		words = fmt.Sprintf("it failed in %d of %s", s.Reproduced, Plural(s.Replays, "replay"))
+	}
+	if s.OutOfTime {
+		words += "; more time might make it smaller"
+	}
+	return fmt.Sprintf("shrunk in %s; %s", Plural(s.Attempts, "run"), words)
+}
