@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"sync"
@@ -37,7 +38,7 @@ type reader struct {
 }
 
 func openQueue(s *Shaper) (holder, error) {
-	q := &queue{shaper: s, last: map[netip.Addr]time.Time{}}
+	q := &queue{shaper: s, links: State{}, last: map[netip.Addr]time.Time{}}
 	if err := q.open(); err != nil {
 		return nil, errors.Join(err, q.close())
 	}
@@ -110,7 +111,7 @@ func (r *reader) close() {
 
 func (q *queue) steer(b *batch, held State) error {
 	q.mu.Lock()
-	q.links = held
+	maps.Copy(q.links, held) // a healed peer stays, for its packets that are queued and not yet read
 	for peer, due := range q.last {
 		if time.Now().After(due) {
 			delete(q.last, peer)

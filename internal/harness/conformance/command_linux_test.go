@@ -1,0 +1,75 @@
+package conformance
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/testenv"
+)
+
+// A controller is the faultline command, as a user runs it.
+type controller struct {
+	*exec.Cmd
+	stdout, stderr bytes.Buffer
+	// restore undoes what a test did to its network.
+	restore []func()
+}
+
+func (s site) command(t *testing.T, args ...string) *controller {
+	args = append(args, "--on", string(s.on))
+	environment := os.Environ()
+	if s.on == spec.OnSSH {
+		args = append(args, "--hosts", strings.Join(s.servers.Names, ","))
+		environment = append(environment, "HOME="+s.servers.Home)
+	}
+	c := &controller{Cmd: exec.CommandContext(t.Context(), testenv.Binary(t), args...)}
+	c.Dir, c.Env, c.Stdout, c.Stderr = t.TempDir(), environment, &c.stdout, &c.stderr
+	return c
+}
+
+func (c *controller) String() string {
+	return strings.Join(c.Args[1:], " ") + "\n" + c.stdout.String() + c.stderr.String()
+}
+
+// judge runs a test. Its verdict is empty if the harness failed.
+func (s site) judge(t *testing.T, args ...string) (outcome.Run, *controller) {
+	c := s.command(t, slices.Concat([]string{"run", "--json"}, args)...)
+	_ = c.Run() // the verdict says the same as the exit code
+	var run outcome.Run
+	_ = json.Unmarshal(c.stdout.Bytes(), &run)
+	return run, c
+}
+
+const everyFault = "partition,crash,pause,delay,loss,duplicate,reorder,clock"
+
+func etcdExample(t *testing.T) string {
+	testenv.Program(t, "etcd")
+	return filepath.Join(testenv.Root(), "examples", "etcd", "etcd.yaml")
+}
+
+func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
+	example := etcdExample(t)
+	onEachBackend(t, 3, func(t *testing.T, s site) {
+		if run, c := s.judge(t, example, "--faults", everyFault, "--duration", "8s"); run.Verdict != checkers.Valid {
+			t.Error(c)
+		}
+	})
+}
+
+func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
+	testenv.Need(t, "clock faults", clocksWork())
+	onEachBackend(t, 1, func(t *testing.T, s site) {
+		if c := s.command(t, "doctor", "--json"); c.Run() != nil || strings.Count(c.stdout.String(), `"works":true`) != 3 {
+			t.Error(c)
+		}
+	})
+}

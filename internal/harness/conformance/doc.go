@@ -1,0 +1,3 @@
+// Package conformance holds only tests: one suite that every real backend must
+// pass, which judges each fault by what it does to real packets and processes.
+package conformance
