@@ -153,7 +153,10 @@ func removeContainer(ctx context.Context, engine *client.Client, id string) erro
 	if errdefs.IsConflict(err) {
 		removed, failed := engine.ContainerWait(ctx, id, container.WaitConditionRemoved)
 		select {
-		case <-removed:
+		case answer := <-removed:
+			if answer.Error != nil && answer.Error.Message != "" { // the wait also ends when the removal fails
+				return errors.New(answer.Error.Message)
+			}
 			return nil
 		case err = <-failed:
 		}

@@ -7,8 +7,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"strings"
-	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/faultline/faultline/internal/harness/agent"
 	"github.com/faultline/faultline/internal/harness/backend"
@@ -40,12 +41,16 @@ var families = []struct {
 
 // Examine tries the backends with a test's settings. Of config it needs Executable and Say.
 func Examine(ctx context.Context, backends []spec.Backend, test spec.Test, config backend.Config) []Finding {
-	var work sync.WaitGroup
+	var work errgroup.Group
+	work.SetLimit(8) // a jump host drops logins when more than ten are under way
 	var results []*[]Finding
 	begin := func(examine func() []Finding) {
 		result := new([]Finding)
 		results = append(results, result)
-		work.Go(func() { *result = examine() })
+		work.Go(func() error {
+			*result = examine()
+			return nil
+		})
 	}
 	for _, on := range backends {
 		subject := Finding{Backend: on, Faults: "all"}
@@ -74,7 +79,7 @@ func Examine(ctx context.Context, backends []spec.Backend, test spec.Test, confi
 			}
 		}
 	}
-	work.Wait()
+	_ = work.Wait()
 	var findings []Finding
 	for _, result := range results {
 		findings = append(findings, *result...)

@@ -67,6 +67,8 @@ func (d *dialer) login(ctx context.Context, t *target) (*ssh.Client, error) {
 			return nil, errors.New("there is no key to log in with; use ssh-add, or name one as ssh.keys in the test file")
 		}
 		return nil, fmt.Errorf("it lets %s in by none of these keys: %s", t.user, strings.Join(keys.offered, ", "))
+	} else if err != nil && strings.Contains(err.Error(), "Too many authentication failures") {
+		return nil, errors.New("it hung up after too many wrong keys; name the right one as ssh.keys, or as IdentityFile in ~/.ssh/config")
 	} else if err != nil {
 		return nil, err
 	}

@@ -104,7 +104,7 @@ func (m *machine) script(ctx context.Context, script string, args ...string) (ma
 
 func (m *machine) run(ctx context.Context, command, input string) (map[string]string, error) {
 	defer context.AfterFunc(ctx, func() { m.client.Close() })()
-	session, err := m.client.NewSession()
+	session, err := patiently(m.client.NewSession)
 	if err != nil {
 		return nil, err
 	}

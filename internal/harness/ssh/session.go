@@ -2,9 +2,12 @@ package ssh
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"time"
+
+	"golang.org/x/crypto/ssh"
 
 	"github.com/faultline/faultline/internal/harness/stdio"
 )
@@ -20,8 +23,22 @@ type session struct {
 	err    error
 }
 
+// patiently opens a session. One that has just ended counts against sshd's
+// MaxSessions for a moment longer.
+func patiently[T any](open func() (T, error)) (T, error) {
+	for pause := 10 * time.Millisecond; ; pause *= 2 {
+		opened, err := open()
+		if _, refused := errors.AsType[*ssh.OpenChannelError](err); !refused {
+			return opened, err
+		} else if pause > time.Second {
+			return opened, fmt.Errorf("%w; sshd's MaxSessions must be 2 or more", err)
+		}
+		time.Sleep(pause)
+	}
+}
+
 func (m *machine) start(command string) (*session, error) {
-	remote, err := m.client.NewSession()
+	remote, err := patiently(m.client.NewSession)
 	if err != nil {
 		return nil, err
 	}

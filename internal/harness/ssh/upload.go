@@ -138,7 +138,7 @@ func (m *machine) deliver(ctx context.Context, c *cargo, say func(string)) (stri
 
 func (m *machine) upload(ctx context.Context, c *cargo, store string, names []string) error {
 	defer context.AfterFunc(ctx, func() { m.client.Close() })()
-	remote, err := sftp.NewClient(m.client, sftp.UseConcurrentWrites(true))
+	remote, err := patiently(func() (*sftp.Client, error) { return sftp.NewClient(m.client, sftp.UseConcurrentWrites(true)) })
 	if err != nil {
 		return fmt.Errorf("cannot start SFTP, which needs `Subsystem sftp internal-sftp` in sshd_config or a login that prints nothing: %w", err)
 	}

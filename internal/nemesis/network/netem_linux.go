@@ -205,6 +205,10 @@ func lanePrefix(tag string) string { return "flt" + digest(tag) }
 
 func removeLanes(links *netlink.Handle, tag string) error {
 	devices, err := links.LinkList()
+	// A device that comes or goes meanwhile spoils the list.
+	for tries := 1; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 10; tries++ {
+		devices, err = links.LinkList()
+	}
 	for _, device := range devices {
 		if device.Type() == "ifb" && strings.HasPrefix(device.Attrs().Name, lanePrefix(tag)) {
 			err = errors.Join(err, links.LinkDel(device))
