@@ -53,7 +53,7 @@ const everyFault = "partition,crash,pause,delay,loss,duplicate,reorder,clock"
 
 func etcdExample(t *testing.T) string {
 	testenv.Program(t, "etcd")
-	return filepath.Join(testenv.Root(), "examples", "etcd", "etcd.yaml")
+	return filepath.Join(testenv.Root(), "examples", "etcd", "linearizable.yaml")
 }
 
 func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
