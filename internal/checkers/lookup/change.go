@@ -99,7 +99,7 @@ func (s settings) measureChange(ctx context.Context, h *record, findings *model.
 	if h.restarts > 0 {
 		findings.Assume(checkers.Assumption{Name: "no-restarts", Observed: float64(h.restarts), Unit: "restarts"})
 	}
-	if s.b == 0 {
+	if !s.boundsJoins && !s.boundsCrashes {
 		return
 	}
 	r := meter{settings: s, ring: btree.NewG(16, byID)}
@@ -124,7 +124,11 @@ func (s settings) measureChange(ctx context.Context, h *record, findings *model.
 		joins, crashes = max(joins, j), max(crashes, c)
 	}
 	fewest = min(fewest, live)
-	findings.Assume(checkers.Assumption{Name: "joinbd", Bound: float64(s.joinbd), Observed: float64(joins), Unit: "joins", Held: joins <= s.joinbd})
-	findings.Assume(checkers.Assumption{Name: "failbd", Bound: float64(s.failbd), Observed: float64(crashes), Unit: "crashes", Held: crashes <= s.failbd})
+	if s.boundsJoins {
+		findings.Assume(checkers.Assumption{Name: "joinbd", Bound: float64(s.joinbd), Observed: float64(joins), Unit: "joins", Held: joins <= s.joinbd})
+	}
+	if s.boundsCrashes {
+		findings.Assume(checkers.Assumption{Name: "failbd", Bound: float64(s.failbd), Observed: float64(crashes), Unit: "crashes", Held: crashes <= s.failbd})
+	}
 	findings.Assume(checkers.Assumption{Name: "enough-processes", Bound: float64(2*s.b + 1), Observed: float64(fewest), Unit: "nodes", Held: fewest > 2*s.b})
 }

@@ -84,7 +84,11 @@ func judge(ctx context.Context, t testing.TB, ops []history.Op, pairs string) (c
 	if err != nil {
 		t.Fatal(err)
 	}
-	return settingsOf(values).check(ctx, ops)
+	check, err := Model.New(values)
+	if err != nil {
+		return checkers.Result{}, err
+	}
+	return check(ctx, ops)
 }
 
 func mustJudge(t testing.TB, ops []history.Op, pairs string) checkers.Result {
@@ -222,6 +226,12 @@ func TestForeignLinesAreRejected(t *testing.T) {
 	}
 }
 
+func TestABoundOnChangeNeedsB(t *testing.T) {
+	if _, err := judge(t.Context(), t, oldRing().ops, "joinbd=1"); err == nil || !strings.Contains(err.Error(), "parameter b") {
+		t.Errorf("got %v", err)
+	}
+}
+
 // BenchmarkCheck judges a ring of a thousand live nodes, with one replaced for every ten lookups.
 func BenchmarkCheck(b *testing.B) {
 	for _, lookups := range []int{10_000, 100_000, 1_000_000} {
@@ -240,7 +250,7 @@ func BenchmarkCheck(b *testing.B) {
 				s.answer(s.invoke(nameOf(oldest), "lookup", history.Int(target)), target-1, target-2)
 			}
 			for b.Loop() {
-				if result := mustJudge(b, s.ops, "c=2 b=5 d=50ms"); result.Verdict != checkers.Valid {
+				if result := mustJudge(b, s.ops, "c=2 b=5 d=50ms joinbd=1 failbd=1"); result.Verdict != checkers.Valid {
 					b.Fatal(result.Violations)
 				}
 			}

@@ -4,6 +4,7 @@ package lookup
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -32,12 +33,17 @@ var Model = model.Model{
 		{Name: "expiry", Kind: params.Duration, Default: "55s", Doc: "T_e, how long a crashed node may still be returned"},
 		{Name: "gossip", Kind: params.Duration, Default: "10s", Max: 86400, Doc: "T_g, the gossip period"},
 		{Name: "d", Kind: params.Duration, Max: 3600, Doc: "the bound on a message's delay; with it, latency is judged"},
-		{Name: "b", Kind: params.Int, Min: 1, Max: 1e9, Doc: "the radius of a block; with it, the rates of change are measured"},
-		{Name: "joinbd", Kind: params.Int, Default: "1", Doc: "the most joins within gossip + 2 d among b + 1 neighbours"},
-		{Name: "failbd", Kind: params.Int, Default: "1", Doc: "the most crashes within expiry among b + 1 neighbours"},
+		{Name: "b", Kind: params.Int, Min: 1, Max: 1e9, Doc: "the radius of a block, which joinbd and failbd need"},
+		{Name: "joinbd", Kind: params.Int, Max: 1e6, Doc: "the most joins within gossip + 2 d among b + 1 neighbours; measured if given"},
+		{Name: "failbd", Kind: params.Int, Max: 1e6, Doc: "the most crashes within expiry among b + 1 neighbours; measured if given"},
 		model.Slack,
 	},
-	New: func(p params.Values) (checkers.Checker, error) { return settingsOf(p).check, nil },
+	New: func(p params.Values) (checkers.Checker, error) {
+		if (p.Has("joinbd") || p.Has("failbd")) && !p.Has("b") {
+			return nil, errors.New("joinbd and failbd count among b + 1 neighbours, so they need the parameter b")
+		}
+		return settingsOf(p).check, nil
+	},
 }
 
 // papersDelay is the d of the paper's simulations, as are the other defaults.
@@ -62,12 +68,15 @@ type settings struct {
 	e, expiry, gossip, d, slack time.Duration
 	// knowsDelay says that d is the user's, so that a latency bound may rest on it.
 	knowsDelay bool
+	// boundsJoins and boundsCrashes say that joinbd and failbd were given.
+	boundsJoins, boundsCrashes bool
 }
 
 func settingsOf(p params.Values) settings {
 	s := settings{
 		bits: 63, b: p.Int("b"), c: p.Int("c"), joinbd: p.Int("joinbd"), failbd: p.Int("failbd"),
 		e: p.Duration("e"), expiry: p.Duration("expiry"), gossip: p.Duration("gossip"), d: p.Duration("d"), slack: p.Duration("slack"),
+		boundsJoins: p.Has("joinbd"), boundsCrashes: p.Has("failbd"),
 	}
 	if p.Has("bits") {
 		s.bits = p.Int("bits")

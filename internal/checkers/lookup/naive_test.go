@@ -180,7 +180,7 @@ func TestRatesOfChangeAgreeWithTryingEveryArc(t *testing.T) {
 		s, b, gossip := newStory(seed, true), int(1+seed%3), time.Duration(seed%29)
 		s.expiry *= 3
 		joinbd, failbd := s.busiestArcs(b, gossip+2)
-		got := mustJudge(t, s.ops, fmt.Sprintf("%s b=%d gossip=%v d=1ns", s.params(), b, gossip)).Assumptions
+		got := mustJudge(t, s.ops, fmt.Sprintf("%s b=%d joinbd=1 failbd=1 gossip=%v d=1ns", s.params(), b, gossip)).Assumptions
 		for i, want := range []int{joinbd, failbd} {
 			if got[i].Observed != float64(want) || got[i].Held != (want <= 1) {
 				t.Fatalf("seed %d: got %+v, want %d", seed, got[i], want)
@@ -192,7 +192,7 @@ func TestRatesOfChangeAgreeWithTryingEveryArc(t *testing.T) {
 func TestTooFewProcessesAndRestartsAreBrokenAssumptions(t *testing.T) {
 	s := oldRing()
 	broken := func() (names []string) {
-		for _, a := range mustJudge(t, s.ops, usual+" b=2 joinbd=5").Assumptions {
+		for _, a := range mustJudge(t, s.ops, usual+" b=2 joinbd=5 failbd=1").Assumptions {
 			if !a.Held {
 				names = append(names, a.Name)
 			}

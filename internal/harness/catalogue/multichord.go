@@ -22,13 +22,15 @@ var _ = register(System{
 		{multichord.TruncateMax, "truncates expiry times by their maximum, so no finger expires"},
 		{multichord.InfiniteRefresh, "sends its own entry to its neighbours with an infinite expiry"},
 		{multichord.ReusedRequestIDs, "never marks a request id as used, so only its first lookup is answered"},
-		{multichord.DeafJoiner, "ignores blocks while it joins; fails when join-wait is long, as with 60s"},
+		{multichord.DeafJoiner, "ignores blocks while it joins, so its fingers expire during a long join-wait (60s with this bug)"},
 		{multichord.LostLocalLookup, "never answers a lookup that needs no messages"},
 	},
+	BugParams: map[string]map[string]string{multichord.DeafJoiner: {"join-wait": "1m0s"}},
 	Sim: Defaults{
 		Nodes: 64, Clients: 16, Rate: 10, Duration: 150 * time.Second,
 		Faults: []nemesis.Kind{nemesis.Churn, nemesis.Crash, nemesis.Delay, nemesis.Duplicate, nemesis.Reorder},
 		Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
+		Params: map[string]string{"joinbd": "1", "failbd": "1"},
 	},
 	// The theorem needs 59 nodes that join one by one, which real time cannot afford.
 	Real: Defaults{
@@ -36,6 +38,7 @@ var _ = register(System{
 		Faults: []nemesis.Kind{nemesis.Churn, nemesis.Crash, nemesis.Delay},
 		Params: map[string]string{
 			"bits": "10", "c": "3", "b": "4", "d": "200ms", "gossip": "500ms", "join-wait": "1s", "expiry": "5s", "stabilize": "5s",
+			"joinbd": "1", "failbd": "1",
 		},
 	},
 })

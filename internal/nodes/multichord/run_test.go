@@ -80,9 +80,7 @@ func TestEachBugBreaksItsProperty(t *testing.T) {
 		multichord.LostLocalLookup:      "lookup-latency",
 	} {
 		test, got := small(nil), ""
-		if test.Bug = bug; bug == multichord.DeafJoiner {
-			test.Params["join-wait"] = "60s"
-		}
+		test.Bug = bug
 		for seed := uint64(1); seed <= 8 && got == ""; seed++ {
 			got = simtest.Seeds(t, test, seed, seed)[0].Property()
 		}

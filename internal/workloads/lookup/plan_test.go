@@ -52,7 +52,14 @@ func TestJoinersOfOneWaveShareNoArc(t *testing.T) {
 
 func TestEachConstraintBreaksJustBeyondItsBound(t *testing.T) {
 	for i, given := range []map[string]string{{"join-wait": "10.1s"}, {"expiry": "50.5s"}, {"c": "11"}, {"b": "28"}, nil} {
-		for j, constraint := range terms(setupWith(t, given)).Constraints {
+		setup := setupWith(t, given)
+		if got := terms(setup).Constraints; got != nil {
+			t.Errorf("a ring that claims no bounds is held to %v", got)
+		}
+		setup.Params["joinbd"], setup.Params["failbd"] = "1", "1"
+		constraints := terms(setup).Constraints
+		for j := range 4 {
+			constraint := constraints[j]
 			if constraint.Held == (i == j) {
 				t.Errorf("with %v: %+v", given, constraint)
 			}

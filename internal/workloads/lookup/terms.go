@@ -26,8 +26,6 @@ var Definition = workload.Definition{
 		{Name: "gossip", Kind: params.Duration, Default: "10s", Min: 0.001, Max: 86400, Doc: "T_g, the time between pings and between refreshes"},
 		{Name: "join-wait", Kind: params.Duration, Default: "11s", Max: 86400, Doc: "T_j, how long a joiner waits after its lookups"},
 		{Name: "expiry", Kind: params.Duration, Default: "55s", Min: 0.001, Max: 86400, Doc: "T_e, how long a finger outlives its node's last word"},
-		{Name: "joinbd", Kind: params.Int, Default: "1", Max: 1e6, Doc: "the most joins within T_g + 2d among b + 1 neighbours"},
-		{Name: "failbd", Kind: params.Int, Default: "1", Max: 1e6, Doc: "the most crashes within T_e among b + 1 neighbours"},
 		{Name: "targets", Kind: params.Choice, Default: "aimed", Choices: []string{"aimed", "uniform"}, Doc: "whether lookups seek out nodes' ids, recent changes and new nodes"},
 	},
 	New:   newWorkload,
@@ -74,9 +72,14 @@ func terms(setup workload.Setup) workload.Terms {
 	if !setup.Params.Has("churn-rate") {
 		profile.Planners[nemesis.Churn] = s.planChurn
 	}
+	// Only a ring that claims the theorem's bounds on change is held to its constraints.
+	var constraints []checkers.Assumption
+	if p := setup.Params; p.Has("joinbd") || p.Has("failbd") {
+		constraints = s.constraints(p.Int("joinbd"), p.Int("failbd"))
+	}
 	return workload.Terms{
 		Profile:     profile,
-		Constraints: s.constraints(setup.Params.Int("joinbd"), setup.Params.Int("failbd")),
+		Constraints: constraints,
 		Timeout:     s.patience(),
 		// The last joiner finishes, and then the final lookup runs alone, as Theorem 3.2 asks.
 		Settle: s.joinWait + s.expiry + 16*s.d,
