@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -42,9 +41,7 @@ files, an invalid one decides the exit code, then an unreadable one, then an unk
 			if err != nil {
 				return err
 			}
-			if flags.limits.MemoryBytes > 0 {
-				debug.SetMemoryLimit(int64(flags.limits.MemoryBytes))
-			}
+			flags.limits.TuneCollector(files.ExpectedBytes(paths[0]))
 			return checkAll(command.Context(), &flags, paths)
 		},
 	}

@@ -16,6 +16,39 @@ func (s *Scanner) JSON() error {
 	return s.json(0)
 }
 
+// PlainJSON reads a string or a natural number that is canonical as it stands, as most of a
+// history's are, and returns it without a copy. If something else comes next it returns nil.
+func (s *Scanner) PlainJSON() []byte {
+	text := s.Text[s.At:]
+	if len(text) > 0 && text[0] == ' ' {
+		text = text[1:]
+	}
+	n := 1
+	switch {
+	case len(text) == 0:
+		return nil
+	case text[0] == '"':
+		for n < len(text) && plain[text[n]] {
+			n++
+		}
+		if n == len(text) || text[n] != '"' {
+			return nil
+		}
+		n++
+	case text[0]-'1' < 9:
+		for n < len(text) && isDigit(text[n]) {
+			n++
+		}
+		if n == len(text) || n > maxZeros || (text[n] != ',' && text[n] != '}') {
+			return nil
+		}
+	default:
+		return nil
+	}
+	s.At = len(s.Text) - len(text) + n
+	return text[:n]
+}
+
 func (s *Scanner) json(depth int) error {
 	s.SkipJSONSpace()
 	if s.At >= len(s.Text) {

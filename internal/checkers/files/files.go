@@ -35,6 +35,16 @@ func Find(path string) string {
 	return path
 }
 
+// ExpectedBytes returns how much memory the check of a file is likely to need at most, or 0.
+func ExpectedBytes(path string) int64 {
+	const perByte = 4
+	info, err := os.Stat(Find(path))
+	if err != nil {
+		return 0
+	}
+	return perByte * info.Size()
+}
+
 // Check judges the file at path, or standard input if path is "-". The verdict
 // is unknown if ctx ends first. An error is the file's fault, and starts with the path.
 func Check(ctx context.Context, path string, check checkers.Checker) (Judged, error) {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/budget"
 )
 
 // Never is the End of a call that may still take effect.
@@ -30,7 +31,7 @@ func (c Call) Lines() []int {
 
 // Calls pairs the clients' lines, in order of invocation.
 func Calls(ops []history.Op) ([]Call, error) {
-	calls := make([]Call, 0, len(ops)/2+1)
+	calls := budget.Large[Call](len(ops)/2 + len(ops)/32 + 8) // some calls have no completion
 	open := map[int]int{}
 	for i := range ops {
 		op := &ops[i]

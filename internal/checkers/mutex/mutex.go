@@ -3,7 +3,9 @@ package mutex
 
 import (
 	"context"
+	"slices"
 
+	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
@@ -20,6 +22,9 @@ var vocabulary = objects.Vocabulary{Model: "mutex", Operations: []objects.Operat
 }}
 
 func check(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
+	if v, found := heldTwice(o); found {
+		return objects.Outcome{Violations: []checkers.Violation{v}}
+	}
 	acquires := func(i int32) bool { return o.Calls[i].Invoke.F == "acquire" }
 	problem := search.Problem[bool]{
 		Step:     func(held bool, i int32) (bool, bool) { return !held, held != acquires(i) },
@@ -45,4 +50,25 @@ func check(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
 		problem.Ops = append(problem.Ops, op)
 	}
 	return problem.Check(ctx, o, quick)
+}
+
+// heldTwice finds a point by which more acquires had succeeded than the releases can account
+// for. Where clients queue for the lock, the search would prove that with the whole history.
+func heldTwice(o objects.Object) (checkers.Violation, bool) {
+	acquired := slices.DeleteFunc(slices.Clone(o.Calls), func(c model.Call) bool { return c.Invoke.F != "acquire" || c.Outcome != history.OK })
+	slices.SortFunc(acquired, func(a, b model.Call) int { return a.End - b.End })
+	next, releases := 0, 0
+	for n, c := range acquired {
+		for ; next < len(o.Calls) && o.Calls[next].Start < c.End; next++ {
+			if o.Calls[next].Invoke.F == "release" && o.Calls[next].Outcome != history.Fail {
+				releases++
+			}
+		}
+		if n > releases {
+			return o.Violation(search.Property, acquired[n-1:n+1],
+				"the acquire %s succeeded after the acquire %s, so the lock was held twice. By then %d acquires had succeeded, against %d possible releases",
+				objects.Who(c), objects.Who(acquired[n-1]), n+1, releases), true
+		}
+	}
+	return checkers.Violation{}, false
 }

@@ -14,7 +14,7 @@ func TestCases(t *testing.T) {
 	const acquire, release = "0 :invoke :acquire nil | 0 :ok :acquire nil | ", "0 :invoke :release nil | 0 :ok :release nil | "
 	historytest.Run(t, Model, []historytest.Case{
 		{Name: "in turn", History: acquire + release + acquire, Want: checkers.Valid},
-		{Name: "held twice", History: acquire + acquire, Want: checkers.Invalid, Says: "index 3) is impossible given the acquire"},
+		{Name: "held twice", History: acquire + acquire, Want: checkers.Invalid, Says: "held twice"},
 		{Name: "a release may have happened", History: acquire + "1 :invoke :release nil | " + acquire, Want: checkers.Valid},
 		{Name: "never held", History: release, Want: checkers.Invalid},
 	})

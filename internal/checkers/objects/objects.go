@@ -9,6 +9,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/budget"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
@@ -19,6 +20,9 @@ var Keyed = params.Spec{
 	Name: "keyed", Kind: params.Bool,
 	Doc: "whether values are [key value] pairs; by default their shape decides",
 }
+
+// bytesPerLine is about what the tables of a check take. They are made too fast for the limit to stop them.
+const bytesPerLine = 56
 
 // Operation is something that a model's clients may do.
 type Operation struct {
@@ -40,6 +44,9 @@ func (v Vocabulary) Describe(doc string, specs []params.Spec, newCheck func(para
 		New: func(p params.Values) (checkers.Checker, error) {
 			check := newCheck(p)
 			return func(ctx context.Context, ops []history.Op) (checkers.Result, error) {
+				if err := budget.Reserve(ctx, bytesPerLine*uint64(len(ops))); err != nil {
+					return checkers.Result{Verdict: checkers.Unknown, Reason: budget.Explain(err, "once the history was read")}, nil
+				}
 				all, err := v.split(ops, p)
 				if err != nil {
 					return checkers.Result{}, err

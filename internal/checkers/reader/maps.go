@@ -96,21 +96,34 @@ func (p *parser) jsonMap() error {
 		if !first && !p.Take(',') {
 			return p.Unexpected("',' or '}'")
 		}
-		p.Out = p.Out[:0]
-		if err := p.JSONKey(); err != nil {
+		name, err := p.jsonKey()
+		if err != nil {
 			return err
 		}
-		name := fieldOf(p.Out)
-		p.Out = p.Out[:0]
-		if err := p.JSON(); err != nil {
-			return err
+		value := p.PlainJSON()
+		if value == nil {
+			p.Out = p.Out[:0]
+			if err := p.JSON(); err != nil {
+				return err
+			}
+			value = p.Out
 		}
-		if err := p.record.set(name, p.Out); err != nil {
+		if err := p.record.set(name, value); err != nil {
 			return err
 		}
 		p.SkipJSONSpace()
 	}
 	return nil
+}
+
+func (p *parser) jsonKey() (field, error) {
+	start := p.At
+	if key := p.PlainJSON(); key != nil && key[0] == '"' && p.Take(':') {
+		return fieldOf(key), nil
+	}
+	p.At, p.Out = start, p.Out[:0]
+	err := p.JSONKey()
+	return fieldOf(p.Out), err
 }
 
 func (p *parser) ednMap() error {

@@ -100,7 +100,7 @@ func (p *parser) grow() error {
 	var err error
 	for _, room := range []int{room, least} {
 		if err = budget.Reserve(p.ctx, uint64(room)*uint64(unsafe.Sizeof(history.Op{}))); err == nil {
-			p.ops = append(make([]history.Op, 0, min(room, maxLines)), p.ops...)
+			p.ops = append(budget.Large[history.Op](min(room, maxLines)), p.ops...)
 			break
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/budget"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
 	"github.com/faultline/faultline/internal/params"
@@ -68,8 +69,9 @@ type register struct {
 }
 
 func decode(o objects.Object, start history.Value, nilIsAny bool) (*register, error) {
-	r := &register{Object: o, accesses: make([]access, 0, len(o.Calls)), values: []history.Value{start}}
-	numbers := newNumbering(r, len(o.Calls))
+	r := &register{Object: o, accesses: budget.Large[access](len(o.Calls)), values: budget.Large[history.Value](len(o.Calls) + 1)}
+	numbers := numbering{r: r, limit: 4*len(o.Calls) + 16, other: map[history.Value]int32{}}
+	numbers.of(start)
 	for i, c := range o.Calls {
 		a := access{call: int32(i), start: int32(c.Start), end: int32(min(c.End, int(never))), from: none, to: none}
 		switch c.Invoke.F {
@@ -107,14 +109,6 @@ type numbering struct {
 	small []int32 // the value's number plus one
 	limit int
 	other map[history.Value]int32
-}
-
-func newNumbering(r *register, calls int) *numbering {
-	n := &numbering{r: r, limit: 4*calls + 16, other: map[history.Value]int32{}}
-	start := r.values[initial]
-	r.values = r.values[:0]
-	n.of(start)
-	return n
 }
 
 func (n *numbering) of(v history.Value) int32 {
