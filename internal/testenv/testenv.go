@@ -39,6 +39,15 @@ func Program(t testing.TB, name string) string {
 	return path
 }
 
+// Python returns the folder of the real python3, to put first on PATH: a version
+// manager's shim can take seconds to start on a busy machine.
+func Python(t testing.TB) (dir string) {
+	t.Helper()
+	path, err := exec.Command(Program(t, "python3"), "-c", "import sys; assert sys.version_info >= (3, 9); print(sys.executable, end='')").Output()
+	Need(t, "Python 3.9 or later", err)
+	return filepath.Dir(string(path))
+}
+
 // Root returns the top folder of the source tree.
 func Root() string {
 	_, file, _, _ := runtime.Caller(0)

@@ -7,11 +7,14 @@ import (
 
 	"github.com/faultline/faultline/internal/harness/agent"
 	"github.com/faultline/faultline/internal/harness/backend"
+	"github.com/faultline/faultline/internal/harness/catalogue"
 	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/harness/runner"
 	"github.com/faultline/faultline/internal/harness/ssh"
+	"github.com/faultline/faultline/nodes"
 )
 
-// ServeIfAsked returns at once, unless the process was started as an agent or a
+// ServeIfAsked returns at once, unless the process was started as an agent, a node or a
 // part of a backend; then it serves and exits. Any binary that runs tests
 // on real hosts calls it first thing, in main or TestMain.
 func ServeIfAsked() {
@@ -25,6 +28,8 @@ func ServeIfAsked() {
 		err = local.ServeHub(args[1])
 	case len(args) == 3 && args[0] == ssh.HostCommand:
 		err = ssh.Serve(args[1], args[2])
+	case len(args) == 2 && args[0] == runner.NodeCommand:
+		err = serveNode(args[1])
 	default:
 		return
 	}
@@ -33,4 +38,12 @@ func ServeIfAsked() {
 		os.Exit(255)
 	}
 	os.Exit(0)
+}
+
+func serveNode(name string) error {
+	system, err := catalogue.FindSystem(name)
+	if err != nil {
+		return err
+	}
+	return nodes.Serve(system.System, os.Stdin, os.Stdout)
 }

@@ -59,8 +59,12 @@ func (p *Plan) defaultFaults() spec.Faults {
 	return append(spec.Faults{}, nemesis.Swarm(*p.Test.Seed, chosen, always)...)
 }
 
-// roomFor reports whether the cluster is large enough for a default fault.
+// roomFor reports whether the cluster is large enough for a default fault. A Go
+// program's system has only the faults that it asked for, so none is dropped quietly.
 func (p *Plan) roomFor(kind nemesis.Kind) bool {
+	if p.System.Workload == "" {
+		return true
+	}
 	if profile := p.Terms.Profile; kind == nemesis.Crash && profile.CrashForever {
 		return p.Test.Nodes > max(1, profile.Survivors)
 	}

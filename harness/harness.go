@@ -1,0 +1,205 @@
+// Package harness runs faultline from `go test`: your own node, workload or
+// checker, over many seeds, with the built-in parts for the rest.
+//
+//	func TestRegister(t *testing.T) {
+//		harness.Check(t, harness.Test{System: mine, Workload: "register", Faults: []string{"partition", "crash"}})
+//	}
+//
+// A failure names its seed and its report. With the environment variable
+// FAULTLINE_SEED set, only that seed runs.
+package harness
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/harness/folder"
+	"github.com/faultline/faultline/internal/harness/helper"
+	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/nodes"
+	"github.com/faultline/faultline/workloads"
+)
+
+const seedVariable = "FAULTLINE_SEED"
+
+// Real backends start the running binary again as their agent, which must not then run the tests.
+func init() {
+	if testing.Testing() {
+		helper.ServeIfAsked()
+	}
+}
+
+// Test says what to run. It needs one of System, Builtin and File; any other
+// field may be left out, and overrides the file if it is not.
+type Test struct {
+	// System is your own kind of node. It runs on sim.
+	System nodes.System
+	// Builtin names a built-in system, which runs on sim.
+	Builtin string
+	// File is the path of a test file, which may name any backend.
+	File string
+
+	// Workload names a built-in workload.
+	Workload string
+	// NewWorkload makes your own workload, once for each run. It needs Model or Checker.
+	NewWorkload func() workloads.Workload
+	// Model names a built-in model to use in place of the workload's.
+	Model string
+	// Checker is your own checker, to use in place of any model.
+	Checker checkers.Checker
+
+	// Nodes and Clients say how many there are of each.
+	Nodes, Clients int
+	// Rate is in operations a second, over all clients.
+	Rate float64
+	// Duration is how long the load and the faults last.
+	Duration time.Duration
+	// Faults names kinds of fault, or "none". With your own System, each seed
+	// switches on some of them, and there are none by default.
+	Faults []string
+	// Bug is passed to the nodes in nodes.Config.
+	Bug string
+	// Params sets parameters. The names of your node's own begin with "node.".
+	Params map[string]string
+
+	// Seeds is how many seeds run, counting from 1: by default 100 where a seed
+	// repeats a run exactly, and otherwise one. A test file's own seed runs alone.
+	Seeds int
+	// Dir is where a failed run's folder is made; by default, among the temporary files.
+	Dir string
+}
+
+// Outcome says how the seeds went.
+type Outcome struct {
+	// Valid and Unknown count the runs with those verdicts.
+	Valid, Unknown int
+	// Reason says why the first unknown run was so.
+	Reason string
+	// Failure is the first invalid run, after which no seed ran, or nil.
+	Failure *Failure
+}
+
+// Failure is an invalid run.
+type Failure struct {
+	// Seed repeats the run.
+	Seed uint64
+	// Result holds the violations.
+	Result checkers.Result
+	// Report is the path of the HTML report, which is in the run's folder.
+	Report string
+}
+
+// Check runs the test, and fails t if a seed is invalid or no seed is valid.
+func Check(t testing.TB, test Test) {
+	t.Helper()
+	repeat := "go test -run " + text.ShellWords("^"+strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^")+"$")
+	switch outcome, err := run(t.Context(), test, repeat); {
+	case err != nil:
+		t.Fatal(text.Printable(err.Error()))
+	case outcome.Failure != nil:
+		f := outcome.Failure
+		var violation string
+		if len(f.Result.Violations) > 0 {
+			violation = f.Result.Violations[0].Property + ": " + f.Result.Violations[0].Message + "\n"
+		}
+		t.Fatal(text.Printable(fmt.Sprintf("seed %d is invalid (%s)\n%sreport: %s\nrepeat: %s=%d %s",
+			f.Seed, f.Result.Reason, violation, f.Report, seedVariable, f.Seed, repeat)))
+	case outcome.Valid == 0:
+		t.Fatalf("no seed could be judged: %s", text.Printable(outcome.Reason))
+	case outcome.Unknown > 0:
+		t.Logf("%d seeds were valid and %d could not be judged: %s", outcome.Valid, outcome.Unknown, text.Printable(outcome.Reason))
+	}
+}
+
+// Run runs the test's seeds until one is invalid. Its error means that the test is
+// not well formed, that the set-up failed, or that ctx ended. Backends other than
+// sim work only in a binary that `go test` made.
+func Run(ctx context.Context, test Test) (Outcome, error) { return run(ctx, test, "go test") }
+
+func run(ctx context.Context, test Test, repeat string) (outcome Outcome, err error) {
+	given, parts, err := test.translate()
+	if err != nil {
+		return outcome, err
+	}
+	if value := os.Getenv(seedVariable); value != "" {
+		seed, err := strconv.ParseUint(value, 10, 64)
+		if err != nil {
+			return outcome, fmt.Errorf("%s is %q, which is not a seed", seedVariable, value)
+		}
+		given.Seed = &seed
+	}
+	onlySeed := given.Seed != nil
+	for seed := uint64(1); ; seed++ {
+		if !onlySeed {
+			given.Seed = new(seed)
+		}
+		plan, err := runner.ResolveWith(given, parts)
+		if err != nil {
+			return outcome, err
+		}
+		record, err := test.execute(ctx, plan, fmt.Sprintf("%s=%d %s", seedVariable, *given.Seed, repeat))
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			return outcome, fmt.Errorf("seed %d: %w", *given.Seed, err)
+		}
+		if outcome.add(record); outcome.Failure != nil || onlySeed || seed >= test.lastSeed(plan) {
+			return outcome, nil
+		}
+	}
+}
+
+func (test Test) lastSeed(plan *runner.Plan) uint64 {
+	if test.Seeds == 0 && plan.Exact() {
+		return 100
+	}
+	return uint64(max(1, test.Seeds))
+}
+
+// execute keeps a folder only for a run that is invalid or fails.
+func (test Test) execute(ctx context.Context, plan *runner.Plan, repeat string) (record runner.Record, err error) {
+	if plan.Exact() {
+		if record, err = runner.Execute(ctx, plan, runner.Options{}); err != nil || record.Verdict != checkers.Invalid {
+			return record, err
+		}
+	}
+	if test.Dir != "" {
+		if err := os.MkdirAll(test.Dir, 0o755); err != nil {
+			return record, err
+		}
+	}
+	dir, err := os.MkdirTemp(test.Dir, "faultline-"+folder.SafeName(plan.Test.Name)+"-")
+	if err != nil {
+		return record, err
+	}
+	record, err = runner.Execute(ctx, plan, runner.Options{Dir: dir, Repeat: repeat})
+	switch {
+	case err != nil || record.Verdict == checkers.Invalid:
+		return record, err
+	case plan.Exact():
+		err = errors.New("the run was invalid, and then " + string(record.Verdict) + " with the same seed; " +
+			"the node, the workload or the checker depends on map order, the wall clock or state that outlives a run")
+	}
+	return record, errors.Join(err, os.RemoveAll(dir))
+}
+
+func (o *Outcome) add(record runner.Record) {
+	switch record.Verdict {
+	case checkers.Valid:
+		o.Valid++
+	case checkers.Invalid:
+		o.Failure = &Failure{Seed: record.Seed, Result: record.Result, Report: filepath.Join(record.Dir, folder.ReportFile)}
+	default:
+		if o.Unknown++; o.Reason == "" {
+			o.Reason = record.Reason
+		}
+	}
+}

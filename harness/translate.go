@@ -1,0 +1,109 @@
+package harness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/model"
+	"github.com/faultline/faultline/internal/checkers/models"
+	"github.com/faultline/faultline/internal/harness/catalogue"
+	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/workloads/workload"
+	"github.com/faultline/faultline/workloads"
+)
+
+// ownPart names a part that the Go program brought, in results and reports.
+const ownPart = "custom"
+
+func (test Test) translate() (given spec.Test, parts runner.Parts, err error) {
+	subjects := slices.DeleteFunc([]bool{test.System.New != nil, test.Builtin != "", test.File != ""}, func(set bool) bool { return !set })
+	if len(subjects) != 1 {
+		return given, parts, errors.New("a harness.Test needs exactly one of System (with its New), Builtin and File")
+	}
+	if test.File != "" {
+		if given, err = spec.Load(test.File); err != nil {
+			return given, parts, err
+		}
+	}
+	if err := test.override(&given); err != nil {
+		return given, parts, err
+	}
+	if test.System.New != nil {
+		parts.System = test.ownSystem(given.Faults)
+		given.Faults = nil
+	}
+	if err := test.ownWorkloadAndModel(&parts); err != nil {
+		return given, parts, err
+	}
+	plan, err := runner.ResolveWith(given, parts)
+	if err == nil && plan.Test.On != spec.OnSim && !testing.Testing() {
+		err = fmt.Errorf("outside `go test`, package harness runs only on sim, not on %s; use the faultline command", plan.Test.On)
+	}
+	return given, parts, err
+}
+
+func (test Test) override(given *spec.Test) error {
+	given.System, given.Workload, given.Bug = cmp.Or(test.Builtin, given.System), cmp.Or(test.Workload, given.Workload), cmp.Or(test.Bug, given.Bug)
+	given.Nodes, given.Clients, given.Rate = cmp.Or(test.Nodes, given.Nodes), cmp.Or(test.Clients, given.Clients), cmp.Or(test.Rate, given.Rate)
+	given.Duration = cmp.Or(text.Duration(test.Duration), given.Duration)
+	if given.Params == nil {
+		given.Params = map[string]string{}
+	}
+	maps.Copy(given.Params, test.Params)
+	if test.Faults == nil {
+		return nil
+	}
+	given.Schedule = nil
+	return given.Faults.UnmarshalText([]byte(strings.Join(test.Faults, ",")))
+}
+
+func (test Test) ownSystem(faults spec.Faults) *catalogue.System {
+	system := &catalogue.System{System: test.System, Sim: catalogue.Defaults{Faults: faults}}
+	system.Name = cmp.Or(system.Name, ownPart)
+	if test.Bug != "" {
+		system.Bugs = []catalogue.Bug{{Name: test.Bug}}
+	}
+	return system
+}
+
+func (test Test) ownWorkloadAndModel(parts *runner.Parts) error {
+	if test.NewWorkload != nil {
+		if test.Model == "" && test.Checker == nil {
+			return errors.New("a harness.Test with NewWorkload needs Model or Checker")
+		}
+		parts.Workload = &workload.Definition{
+			Name: cmp.Or(test.Workload, ownPart), New: func(workload.Setup) (workloads.Workload, error) { return test.NewWorkload(), nil },
+		}
+	}
+	if test.Checker != nil {
+		parts.Model = &model.Model{Name: ownPart, New: func(params.Values) (checkers.Checker, error) { return test.check, nil }}
+	} else if test.Model != "" {
+		found, err := models.Find(test.Model)
+		parts.Model = &found
+		return err
+	}
+	return nil
+}
+
+// check keeps a slip in the user's checker from passing for a verdict.
+func (test Test) check(ctx context.Context, ops []history.Op) (checkers.Result, error) {
+	result, err := test.Checker(ctx, ops)
+	if len(result.Violations) > 0 {
+		result.Verdict = checkers.Invalid
+	}
+	if err == nil && !slices.Contains([]checkers.Verdict{checkers.Valid, checkers.Invalid, checkers.Unknown}, result.Verdict) {
+		err = fmt.Errorf("the checker returned the verdict %q, which is none of valid, invalid and unknown", result.Verdict)
+	}
+	return result, err
+}
