@@ -1,0 +1,25 @@
+package catalogue
+
+import (
+	"slices"
+
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/nemesis"
+)
+
+// TestSchema returns the JSON Schema of test files, with the built-in names for an editor to offer.
+func TestSchema() []byte {
+	kinds := words(nemesis.Kinds())
+	choices := map[string][]string{"on": words(spec.Backends()), "faults": kinds, "kind": kinds}
+	for _, system := range Systems() {
+		choices["system"] = append(choices["system"], system.Name)
+	}
+	for _, workload := range Workloads() {
+		choices["workload"] = append(choices["workload"], workload.Name)
+	}
+	for _, kind := range nemesis.Kinds() {
+		choices["shape"] = append(choices["shape"], words(kind.Shapes())...)
+	}
+	choices["shape"] = slices.Compact(slices.Sorted(slices.Values(choices["shape"])))
+	return spec.Schema[spec.Test]("faultline test file", choices)
+}
