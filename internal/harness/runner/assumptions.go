@@ -14,10 +14,12 @@ type measuredAssumptions struct {
 	all []checkers.Assumption
 	// brokenByMachine names those that broke although the test respected them.
 	brokenByMachine []string
+	brokenByTest    bool
 }
 
 func (m *measuredAssumptions) add(a checkers.Assumption, asked bool) {
 	m.all = append(m.all, a)
+	m.brokenByTest = m.brokenByTest || !a.Held && asked
 	if !a.Held && !asked {
 		m.brokenByMachine = append(m.brokenByMachine, a.Name)
 	}

@@ -65,21 +65,23 @@ func (p *Plan) Judge(ctx context.Context, ops []history.Op) (outcome.Run, error)
 	if faults := misbehaviour(ops); len(faults) > 0 {
 		// No assumption excuses these, and a run that they cut short may mislead the checker.
 		run.Verdict, run.Violations = checkers.Invalid, append(faults, run.Violations...)
-		run.Reason = readViolation(run.Broken(), nil)
+		if run.Reason = readViolation(nil); len(run.Broken()) > 0 {
+			run.Reason = "a node misbehaved, which no broken assumption excuses"
+		}
 	} else {
-		decide(&run, conditions, measured.brokenByMachine)
+		decide(&run, conditions, measured)
 	}
 	run.Violations = append([]checkers.Violation{}, run.Violations...)
 	return run, nil
 }
 
-func decide(run *outcome.Run, conditions loop.Conditions, brokenByMachine []string) {
+func decide(run *outcome.Run, conditions loop.Conditions, measured measuredAssumptions) {
 	switch {
+	case run.Verdict == checkers.Invalid && len(measured.brokenByMachine) > 0 && !measured.brokenByTest:
+		run.Reason = "the machine broke a bound that the test respected (" + strings.Join(measured.brokenByMachine, ", ") +
+			"), most likely by a stall, so the violation proves nothing; use a quieter machine or wider bounds"
 	case run.Verdict == checkers.Invalid:
-		run.Reason = readViolation(run.Broken(), brokenByMachine)
-		if len(brokenByMachine) > 0 && len(brokenByMachine) == len(run.Broken()) {
-			run.Verdict = checkers.Unknown
-		}
+		run.Reason = readViolation(slices.DeleteFunc(run.Broken(), func(name string) bool { return slices.Contains(measured.brokenByMachine, name) }))
 		return
 	case conditions.Interrupted:
 		run.Reason = "the run was interrupted; what it recorded shows no violation"
@@ -96,17 +98,12 @@ func decide(run *outcome.Run, conditions loop.Conditions, brokenByMachine []stri
 	run.Verdict = checkers.Unknown
 }
 
-// readViolation says which of the three readings a violation has.
-func readViolation(broken, byMachine []string) string {
-	asked := slices.DeleteFunc(slices.Clone(broken), func(name string) bool { return slices.Contains(byMachine, name) })
-	switch {
-	case len(asked) > 0:
-		return "assumption broken: " + strings.Join(asked, ", ") + "; the test went beyond what the system promises to survive"
-	case len(byMachine) > 0:
-		return "the machine broke a bound that the test respected (" + strings.Join(byMachine, ", ") +
-			"), most likely by a stall, so the violation proves nothing; use a quieter machine or wider bounds"
+// readViolation tells a bug from a system's limit.
+func readViolation(brokenByTest []string) string {
+	if len(brokenByTest) == 0 {
+		return "assumptions held"
 	}
-	return "assumptions held"
+	return "assumption broken: " + strings.Join(brokenByTest, ", ") + "; the test went beyond what the system promises to survive"
 }
 
 // conditionsOf reads the history's last line. A killed run lacks it.

@@ -1,0 +1,151 @@
+package catalogue_test
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/harness/catalogue"
+	"github.com/faultline/faultline/internal/harness/folder"
+	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/harness/simtest"
+	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/testenv"
+	"github.com/faultline/faultline/internal/text"
+)
+
+func eachSystem(t *testing.T, test func(*testing.T, catalogue.System)) {
+	for _, system := range catalogue.Systems() {
+		t.Run(system.Name, func(t *testing.T) {
+			t.Parallel()
+			test(t, system)
+		})
+	}
+}
+
+func TestEverySystemIsValidUnderItsDefaultFaults(t *testing.T) {
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		seeds := uint64(200)
+		if system.Name == "multichord" || testing.Short() {
+			seeds = 20
+		}
+		for _, run := range simtest.Seeds(t, spec.Test{System: system.Name}, 1, seeds) {
+			if run.Verdict != checkers.Valid || len(run.Broken()) > 0 || run.Stats.Faults == 0 {
+				t.Errorf("seed %d: %s (%s) after %d faults, broken: %v, %v", run.Seed, run.Verdict, run.Reason, run.Stats.Faults, run.Broken(), run.Violations)
+			}
+		}
+	})
+}
+
+// TestEveryPlantedBugIsCaught tries windows of seeds that are far apart, so that none can be lucky.
+func TestEveryPlantedBugIsCaught(t *testing.T) {
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		planted := 0
+		for _, bug := range system.Bugs {
+			if strings.HasPrefix(bug.Name, "as-published") {
+				continue
+			}
+			planted++
+			for _, first := range []uint64{1, 5001, 1 << 40} {
+				if !caught(t, spec.Test{System: system.Name, Bug: bug.Name}, first) {
+					t.Errorf("%s was not caught, with assumptions held, in the 100 seeds from %d", bug.Name, first)
+				}
+			}
+		}
+		if planted < 2 {
+			t.Errorf("there are %d planted bugs", planted)
+		}
+	})
+}
+
+func caught(t *testing.T, test spec.Test, first uint64) bool {
+	for seed := first; seed < first+100; seed++ {
+		test.Seed = new(seed)
+		if run, _ := simtest.Run(t, test); run.Verdict == checkers.Invalid && len(run.Broken()) == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+func TestASeedGivesTheSameRunInAnyProcess(t *testing.T) {
+	binary := testenv.Binary(t)
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		dir := t.TempDir()
+		plan, err := runner.Resolve(spec.Test{System: system.Name, Seed: new(uint64(77))})
+		if err == nil {
+			_, err = runner.Execute(t.Context(), plan, runner.Options{Dir: filepath.Join(dir, "here")})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		for name, words := range map[string][]string{
+			"1": {"run", system.Name, "--seed", "77"},
+			"8": {"run", system.Name, "--seed", "77"},
+			"2": {"replay", "here"},
+			"3": {"run", filepath.Join("here", folder.TestFile)},
+		} {
+			command := exec.Command(binary, append(words, "--out", name)...)
+			command.Dir, command.Env = dir, append(os.Environ(), "GOMAXPROCS="+name)
+			if output, err := command.CombinedOutput(); err != nil {
+				t.Fatalf("%v: %v\n%s", words, err, output)
+			}
+			for _, file := range []string{folder.ScheduleFile, folder.HistoryFile} {
+				want, wantErr := os.ReadFile(filepath.Join(dir, "here", file))
+				got, err := os.ReadFile(filepath.Join(dir, name, file))
+				if err = errors.Join(wantErr, err); err != nil || len(want) < 100 || !bytes.Equal(got, want) {
+					t.Errorf("%v with GOMAXPROCS=%s gave another %s (%v)", words, name, file, err)
+				}
+			}
+		}
+	})
+}
+
+func TestEverySystemHasItsPageAndRunsOnRealHostsByDefault(t *testing.T) {
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		page, err := os.ReadFile(filepath.Join(testenv.Root(), "docs", "systems", system.Name+".md"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, bug := range system.Bugs {
+			if !strings.Contains(string(page), bug.Name) {
+				t.Errorf("the page does not explain the bug %s", bug.Name)
+			}
+		}
+		if _, err := runner.Resolve(spec.Test{System: system.Name, On: spec.OnLocal}); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+// BenchmarkQuorumOnSim plans, runs, records and checks five nodes at 100 operations
+// a second under the default faults. Run it with -cpu 1.
+func BenchmarkQuorumOnSim(b *testing.B) {
+	for _, where := range []string{"memory", "folder"} {
+		b.Run(where, func(b *testing.B) {
+			test := spec.Test{System: "quorum", Nodes: 5, Rate: 100, Duration: text.Duration(time.Minute), Seed: new(uint64(0))}
+			var simulated time.Duration
+			for b.Loop() {
+				var options runner.Options
+				if *test.Seed++; where == "folder" {
+					options.Dir = b.TempDir()
+				}
+				plan, err := runner.Resolve(test)
+				if err != nil {
+					b.Fatal(err)
+				}
+				if record, err := runner.Execute(b.Context(), plan, options); err != nil || record.Verdict != checkers.Valid {
+					b.Fatal(record.Verdict, err)
+				}
+				simulated += test.Duration.D()
+			}
+			b.ReportMetric(float64(simulated)/float64(b.Elapsed()), "×real-time")
+		})
+	}
+}
