@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """A faultline client for Redis: one request a line in, one reply a line out.
 
-It needs no timeouts. When an operation takes too long, faultline records
-`info`, kills this process and starts another.
+It needs no timeouts and never reconnects by itself. When an operation takes
+too long, faultline records `info` and carries on with another process. When a
+connection may be broken, it sends `open` again.
 """
 import io
 import json

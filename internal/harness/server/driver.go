@@ -155,15 +155,15 @@ func (d *driver) Start(ctx context.Context) error {
 		return err
 	}
 	timeout := cmp.Or(d.ReadyTimeout.D(), defaultReadyTimeout)
-	waiting, cancel := context.WithTimeout(ctx, timeout)
+	waiting, cancel := context.WithTimeoutCause(ctx, timeout, errors.New("the check never finished"))
 	defer cancel()
-	why := errors.New("the check never finished")
-	for pause := readyPause; waiting.Err() == nil; pause = min(pause+readyPause/2, 5*readyPause) {
+	var why error
+	for pause := readyPause; why == nil || waiting.Err() == nil; pause = min(pause+readyPause/2, 5*readyPause) {
 		err := d.probe(waiting)
 		if _, mistake := errors.AsType[clients.Mistake](err); err == nil || mistake {
 			return err
 		}
-		if waiting.Err() == nil {
+		if waiting.Err() == nil || why == nil {
 			why = err
 		}
 		select {
