@@ -21,6 +21,9 @@ type Config struct {
 	Executable string
 	// Nodes is the most hosts that the run needs at one time.
 	Nodes int
+	// Spares is how many more would help: with one, a newcomer need not wait until
+	// a departed node's host is free.
+	Spares int
 	// Uploads are what every host needs. No two have the same base name, and a
 	// backend that copies them keeps those names and puts them in one folder.
 	Uploads []Upload

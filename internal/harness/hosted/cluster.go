@@ -29,6 +29,8 @@ type Config struct {
 	Founders   []string
 	// MostNodes is the most hosts that the run needs at one time.
 	MostNodes int
+	// Spares is as in backend.Config.
+	Spares int
 	// Holds and Clocks say that the run will delay packets or skew clocks.
 	Holds, Clocks bool
 	Log           cluster.Log
@@ -66,7 +68,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	var err error
 	c.hosts, err = config.Open(ctx, backend.Config{
 		RunID: c.runID(), Executable: config.Executable, Nodes: max(config.MostNodes, len(config.Founders)),
-		Uploads: config.System.Uploads, Say: config.Say,
+		Spares: config.Spares, Uploads: config.System.Uploads, Say: config.Say,
 	})
 	if err != nil {
 		return nil, err

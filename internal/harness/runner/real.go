@@ -23,6 +23,8 @@ import (
 // NodeCommand is the hidden command that runs a built-in system's node.
 const NodeCommand = "node"
 
+const spareHosts = 3
+
 // backends gives each real backend's opener for a test.
 var backends = map[spec.Backend]func(spec.Test) (backend.Opener, error){
 	spec.OnLocal:  func(spec.Test) (backend.Opener, error) { return local.Open, nil },
@@ -38,6 +40,9 @@ func (p *Plan) startReal(ctx context.Context, log cluster.Log) (cluster.Cluster,
 	config := hosted.Config{
 		Founders: p.Founders, MostNodes: p.mostNodes(), Holds: p.holdsPackets(), Clocks: p.plans(nemesis.Skew), Log: log,
 		Say: func(message string) { fmt.Fprintln(os.Stderr, message) },
+	}
+	if p.plans(nemesis.Churn) {
+		config.Spares = spareHosts
 	}
 	var err error
 	if config.System, err = p.hostedSystem(); err != nil {

@@ -77,7 +77,7 @@ func Opener(settings *spec.SSH) backend.Opener {
 		if len(settings.Hosts) < config.Nodes {
 			return nil, spec.Errorf("ssh.hosts", "the test needs %d hosts, one for each node that runs at one time, and has %d", config.Nodes, len(settings.Hosts))
 		}
-		p := &pool{dialer: d, hosts: make([]*host, config.Nodes)}
+		p := &pool{dialer: d, hosts: make([]*host, min(len(settings.Hosts), config.Nodes+config.Spares))}
 		if err := p.open(ctx, config); err != nil {
 			_ = p.Close() // the first error says more
 			if ctx.Err() != nil {
