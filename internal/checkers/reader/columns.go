@@ -7,6 +7,7 @@ import (
 	"regexp"
 
 	"github.com/faultline/faultline/internal/checkers/canon"
+	"github.com/faultline/faultline/internal/text"
 )
 
 var (
@@ -34,6 +35,8 @@ type columns struct {
 
 func (p *parser) parseColumns() error {
 	c := columns{parser: p}
+	first, _, _ := bytes.Cut(p.Text[p.At:], []byte{p.lineEnd})
+	notHistory := p.errorAt(p.At, fmt.Errorf("%w; it starts with %q", errFormat, text.Shorten(string(bytes.TrimSpace(first)), 40)))
 	for p.Partial || p.At < len(p.Text) {
 		length := bytes.IndexByte(p.Text[p.At:], p.lineEnd)
 		if length < 0 && p.Partial {
@@ -52,7 +55,7 @@ func (p *parser) parseColumns() error {
 	}
 	switch {
 	case c.stray != nil && len(p.ops) == 0:
-		return errFormat
+		return notHistory
 	case c.isLog:
 		return nil
 	}

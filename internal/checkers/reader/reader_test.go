@@ -166,7 +166,7 @@ func TestMistakesNameTheLineAndTheCause(t *testing.T) {
 		edn + "{:type :ok :value [1 2}\n" + edn:                  "line 2: ",
 		"0 :invoke :read nil\n0 :ok :read [1\n0 :ok :read 1\n":   "line 2: in the value column",
 		"0 :invoke :read nil\nhello\n0 :ok :read 1\n":            "line 2: expected the columns",
-		"type,process,f\ninvoke,0,read\n":                        "not a history in a known format",
+		"type,process,f\ninvoke,0,read\n":                        `log); it starts with "type,process,f"`,
 		"\x1f\x8bnot gzip at all":                                "gzip header is damaged",
 		`{"value":` + strings.Repeat("[", 100_000):               "line 1: values nest more than 500 deep",
 		"{:value " + strings.Repeat("#a ", 100_000):              "line 1: values nest more than 500 deep",
