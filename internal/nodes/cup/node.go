@@ -54,6 +54,8 @@ type ballot struct {
 	*Instance
 	node *node
 	call nodes.Call
+	// lastRound is more than any crashes in its world can make it need.
+	lastRound int
 }
 
 func newNode(config nodes.Config) nodes.Node {
@@ -110,7 +112,7 @@ func (n *node) propose(call nodes.Call) {
 		return
 	}
 	b := n.ballot(call.Key.String())
-	b.call = call
+	b.call, b.lastRound = call, 2*len(proposal.World)+5
 	n.active = append(n.active, b)
 	world := slices.DeleteFunc(proposal.World, func(peer string) bool { return n.gone[peer] })
 	b.Propose(proposal.Value, world)
@@ -193,6 +195,10 @@ func (b *ballot) expire() {
 
 func (b *ballot) Entered(round int) {
 	b.node.env.Event("round", history.Value(`{"key":`+b.name+`,"round":`)+history.Int(int64(round))+"}")
+	// Nodes that wrongly take each other to have failed can pass estimates round for ever.
+	if round > b.lastRound {
+		b.node.env.Halt("instance " + b.name + " does not converge, so some node was wrongly taken to have failed")
+	}
 }
 
 func (b *ballot) Decided(value int64) {
