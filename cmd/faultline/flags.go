@@ -15,6 +15,7 @@ import (
 
 	"github.com/faultline/faultline/internal/harness/catalogue"
 	"github.com/faultline/faultline/internal/harness/folder"
+	"github.com/faultline/faultline/internal/harness/runner"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
@@ -38,6 +39,14 @@ func (f *outputFlags) dir(name string) (string, error) {
 		return f.out, nil
 	}
 	return folder.New(folder.RunsDir, name)
+}
+
+// runDir is dir for a run, which leaves no folder if its program cannot start.
+func (f *outputFlags) runDir(plan *runner.Plan) (string, error) {
+	if _, err := plan.FindProgram(); err != nil {
+		return "", err
+	}
+	return f.dir(plan.Test.Name)
 }
 
 // runFlags are shared by the commands that run tests. They override the test's file.

@@ -83,7 +83,7 @@ func (f *maelstromFlags) runOnce(command *cobra.Command, test spec.Test, number 
 		return err
 	}
 	var options runner.Options
-	if options.Dir, err = f.dir(plan.Test.Name); err != nil {
+	if options.Dir, err = f.runDir(plan); err != nil {
 		return err
 	}
 	if f.out != "" && f.testCount > 1 {

@@ -38,7 +38,7 @@ that its assumptions allow. Flags override a test file.`,
 			if err != nil {
 				return err
 			}
-			dir, err := flags.dir(plan.Test.Name)
+			dir, err := flags.runDir(plan)
 			if err != nil {
 				return err
 			}

@@ -2,22 +2,32 @@ package main
 
 import (
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/faultline/faultline/internal/harness/campaign"
 	"github.com/faultline/faultline/internal/harness/catalogue"
+	"github.com/faultline/faultline/internal/harness/spec"
 )
 
 var _ = register(schemaCommand)
 
+const testSchemaTitle = "faultline test file"
+
 func schemaCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "schema",
-		Short:   "Print the JSON Schema of test files, for editors",
-		Example: "  faultline schema > test.schema.json",
-		Args:    cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			_, err := os.Stdout.Write(catalogue.TestSchema())
+		Use:       "schema [test|campaign]",
+		Short:     "Print the JSON Schema of test files or campaign files, for editors",
+		Example:   "  faultline schema > test.schema.json",
+		ValidArgs: []string{"test", "campaign"},
+		Args:      cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs),
+		RunE: func(_ *cobra.Command, args []string) error {
+			schema := spec.Schema[spec.Test](testSchemaTitle, catalogue.Choices())
+			if slices.Contains(args, "campaign") {
+				schema = spec.Schema[campaign.File]("faultline campaign file", catalogue.Choices())
+			}
+			_, err := os.Stdout.Write(schema)
 			return err
 		},
 	}

@@ -18,6 +18,7 @@ import (
 // own commands, a script has $ROOT, the top of the source tree, and:
 //
 //	exits CODE PROGRAM ARG...   run a program and demand that exit code
+//	python                      like needs, and puts a python3 that starts quickly on PATH
 //	needs PROGRAM...            skip without these programs, or fail in CI
 func TestScripts(t *testing.T) {
 	binary := testenv.Binary(t)
@@ -29,7 +30,7 @@ func TestScripts(t *testing.T) {
 			env.Values[testKey{}] = env.T()
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "needs": needs},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "needs": needs, "python": python},
 	})
 }
 
@@ -61,4 +62,12 @@ func needs(ts *testscript.TestScript, _ bool, programs []string) {
 			ts.Value(testKey{}).(testscript.T).Skip(fmt.Sprintf("needs %s: %v", program, err))
 		}
 	}
+}
+
+func python(ts *testscript.TestScript, _ bool, _ []string) {
+	needs(ts, false, []string{"python3"})
+	dir, err := testenv.PythonDir()
+	ts.Check(err)
+	ts.Setenv("PATH", dir+string(os.PathListSeparator)+ts.Getenv("PATH"))
+	ts.Setenv("PYTHONDONTWRITEBYTECODE", "1")
 }

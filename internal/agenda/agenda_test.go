@@ -7,11 +7,13 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/faultline/faultline/internal/testenv/property"
 )
 
 func TestQueueAgreesWithASortedList(t *testing.T) {
 	type item struct{ at, class, number int }
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var queue Queue[item]
 		var naive []item
 		for number, choice := range rapid.SliceOfN(rapid.IntRange(-6, 11), 0, 200).Draw(t, "steps") {

@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/testenv/property"
 )
 
 func names(n int) []string {
@@ -38,7 +39,7 @@ func mustPlan(t *rapid.T, seed uint64, p Planning) Schedule {
 }
 
 func TestEveryKindOccursAndNoFaultIsANoOp(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed, p := anyPlanning(t)
 		schedule := mustPlan(t, seed, p)
 		if got := schedule.Kinds(); len(got) != len(p.Kinds) {
@@ -56,7 +57,7 @@ func TestEveryKindOccursAndNoFaultIsANoOp(t *testing.T) {
 }
 
 func TestRemovingOneKindLeavesTheOthersAlone(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed, p := anyPlanning(t)
 		whole, removed := mustPlan(t, seed, p), p.Kinds[0]
 		if removed == Churn {
@@ -70,7 +71,7 @@ func TestRemovingOneKindLeavesTheOthersAlone(t *testing.T) {
 }
 
 func TestDefaultFaultsKeepToTheSystemsBounds(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed, p := anyPlanning(t)
 		p.Duration = min(p.Duration, 10*time.Second)
 		p.Profile = Profile{Delay: 20 * time.Millisecond, ChurnBound: 10, ChurnRate: 9, ChurnWindow: 100 * time.Millisecond}

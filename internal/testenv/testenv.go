@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"sync"
 	"testing"
 )
 
@@ -39,13 +40,19 @@ func Program(t testing.TB, name string) string {
 	return path
 }
 
-// Python returns the folder of the real python3, to put first on PATH: a version
+// PythonDir returns the folder of the real python3, to put first on PATH: a version
 // manager's shim can take seconds to start on a busy machine.
-func Python(t testing.TB) (dir string) {
+var PythonDir = sync.OnceValues(func() (string, error) {
+	path, err := exec.Command("python3", "-c", "import sys; assert sys.version_info >= (3, 9); print(sys.executable, end='')").Output()
+	return filepath.Dir(string(path)), err
+})
+
+// Python returns PythonDir to a test that needs it.
+func Python(t testing.TB) string {
 	t.Helper()
-	path, err := exec.Command(Program(t, "python3"), "-c", "import sys; assert sys.version_info >= (3, 9); print(sys.executable, end='')").Output()
+	dir, err := PythonDir()
 	Need(t, "Python 3.9 or later", err)
-	return filepath.Dir(string(path))
+	return dir
 }
 
 // Root returns the top folder of the source tree.

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/faultline/faultline/internal/testenv"
+	"github.com/faultline/faultline/internal/testenv/property"
 )
 
 func TestDurationsAsPeopleTypeThem(t *testing.T) {
@@ -35,7 +36,7 @@ func TestDurationsAsPeopleTypeThem(t *testing.T) {
 }
 
 func TestAWrittenDurationReadsBack(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		d := time.Duration(rapid.Int64Range(-1e16, 1e16).Draw(t, "d"))
 		if got, err := ParseDuration(Duration(d).String()); got != d || err != nil {
 			t.Fatalf("%v came back as %v, %v", d, got, err)
@@ -77,7 +78,7 @@ func TestTextCannotDriveATerminal(t *testing.T) {
 }
 
 func TestShortenKeepsWholeCharacters(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		s, limit := rapid.String().Draw(t, "s"), rapid.IntRange(0, 20).Draw(t, "limit")
 		if got := Shorten(s, limit); !utf8.ValidString(got) || len(got) > limit+len("…") || len(s) <= limit && got != s {
 			t.Fatalf("got %q", got)

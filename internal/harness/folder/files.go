@@ -17,7 +17,7 @@ const (
 )
 
 // keptPaths returns the paths of the files that the nodes run or read. The
-// backends' settings are left out, since they name keys and other secrets.
+// backends' settings and the fields tagged keep:"false" are left out, as they name secrets.
 func keptPaths(test *spec.Test) []*spec.Path {
 	var paths []*spec.Path
 	var walk func(reflect.Value)
@@ -29,7 +29,9 @@ func keptPaths(test *spec.Test) []*spec.Path {
 			walk(v.Elem())
 		case v.Kind() == reflect.Struct:
 			for i := range v.NumField() {
-				walk(v.Field(i))
+				if v.Type().Field(i).Tag.Get("keep") != "false" {
+					walk(v.Field(i))
+				}
 			}
 		case v.Kind() == reflect.Slice:
 			for i := range v.Len() {

@@ -60,7 +60,7 @@ func (p *Plan) Judge(ctx context.Context, ops []history.Op) (outcome.Run, error)
 		run.Verdict, run.Violations = checkers.Invalid, append(run.Violations, unavailable...)
 	}
 	measured := p.assumptions(ops, conditions)
-	run.Assumptions = slices.Concat([]checkers.Assumption{}, measured.all, p.Terms.Constraints, run.Assumptions)
+	run.Assumptions = append([]checkers.Assumption{}, slices.Concat(measured.all, p.Terms.Constraints, run.Assumptions)...)
 	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, p.caveats(conditions))
 	if faults := misbehaviour(ops); len(faults) > 0 {
 		// No assumption excuses these, and a run that they cut short may mislead the checker.

@@ -13,6 +13,7 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/testenv/property"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/nodes"
 )
@@ -32,7 +33,7 @@ func erratic(env nodes.Env, call nodes.Call) {
 }
 
 func TestHistoriesKeepJepsensRulesAndEndHealed(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		plan, err := ResolveWith(spec.Test{
 			Workload: "register", Seed: new(rapid.Uint64().Draw(t, "seed")), Nodes: rapid.IntRange(2, 6).Draw(t, "nodes"),
 			Clients: rapid.IntRange(1, 8).Draw(t, "clients"), Duration: text.Duration(3 * time.Second), Timeout: text.Duration(200 * time.Millisecond),

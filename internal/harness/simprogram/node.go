@@ -3,6 +3,7 @@ package simprogram
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"sync/atomic"
@@ -11,16 +12,21 @@ import (
 	"github.com/faultline/faultline/internal/harness/cluster"
 	"github.com/faultline/faultline/internal/harness/sim"
 	"github.com/faultline/faultline/internal/harness/stdio"
+	"github.com/faultline/faultline/internal/harness/subprocess"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/nodes"
 )
+
+// lastWordsPatience bounds the wait for output that a dead program's children may hold open.
+const lastWordsPatience = 2 * time.Second
 
 // node stands for one life of a process. Only the simulator's goroutine calls its methods.
 type node struct {
 	system  *System
 	config  nodes.Config
 	host    sim.Host
-	process *process
+	cmd     *exec.Cmd
+	process *subprocess.Process
 	calls   stdio.Calls
 	stopped chan struct{}
 	// firstLife says that a failure to start is the set-up's, and no finding.
@@ -61,15 +67,10 @@ func (n *node) spawn() error {
 	cmd.Env = append(append([]string{"PYTHONHASHSEED=0"}, os.Environ()...), wire.Environment{
 		Node: name, DataDir: dataDir(home), Workload: s.Workload, Bug: n.config.Bug, Params: n.config.Params, Epoch: s.began.UnixNano(),
 	}.Variables()...)
-	p, stdout, stderr, err := startProcess(cmd, wire.EnvDataDir+"="+dataDir(home))
-	if err != nil {
-		return err
-	}
-	n.process, n.output = p, make(chan func(), outputBacklog)
+	n.cmd, n.output = cmd, make(chan func(), outputBacklog)
 	log := func(line []byte) { s.Log(name, n.logTime(), string(line)) }
 	heard := make(chan struct{})
-	p.reading.Go(func() { p.follow(stderr, log) })
-	p.reading.Go(func() {
+	n.process, err = subprocess.Start(cmd, func(stdout io.Reader) {
 		defer close(heard)
 		stdio.Listener{
 			Message: func(m stdio.Message) { n.post(func() { n.hear(m) }) },
@@ -77,9 +78,11 @@ func (n *node) spawn() error {
 			Text:    log,
 			Paused:  func(while time.Duration) bool { return time.Now().Add(-while).UnixNano() < n.pausedUntil.Load() },
 		}.Listen(stdout)
-	})
-	go n.awaitExit(heard)
-	return nil
+	}, log)
+	if err == nil {
+		go n.awaitExit(heard)
+	}
+	return err
 }
 
 // post hands work from the goroutines that read the process to the simulator's.
@@ -103,20 +106,20 @@ func (n *node) logTime() time.Duration {
 
 // awaitExit lets the process's last words, such as a halt, go before its exit.
 func (n *node) awaitExit(heard <-chan struct{}) {
-	<-n.process.exited
+	<-n.process.Exited
 	select {
 	case <-heard:
-	case <-time.After(drainPatience):
+	case <-time.After(lastWordsPatience):
 	}
 	n.post(func() {
 		n.Stop()
-		n.broke(cluster.NodeExit, fmt.Sprintf("exited by itself (%v).", n.process.cmd.ProcessState))
+		n.broke(cluster.NodeExit, fmt.Sprintf("exited by itself (%v).", n.cmd.ProcessState))
 	})
 }
 
 // broke reports a node that cannot go on. What follows its name is a sentence.
 func (n *node) broke(property, what string) {
-	ending := stdio.Ending(n.process.tail.String())
+	ending := stdio.Ending(n.process.Tail.String())
 	if n.firstLife && !n.greeted {
 		n.fail(fmt.Errorf("%s never became ready: it %s %s", n.host.ID(), what, ending))
 		return
@@ -159,7 +162,7 @@ func (n *node) Stop() {
 		return
 	}
 	if close(n.stopped); n.process != nil {
-		n.process.kill()
+		n.process.Kill()
 	}
 }
 
@@ -172,7 +175,7 @@ func (n *node) SetPaused(paused bool) {
 		until = until.AddDate(100, 0, 0)
 	}
 	n.pausedUntil.Store(until.UnixNano())
-	n.process.setPaused(paused)
+	n.process.SetPaused(paused)
 }
 
 func (n *node) Request(nodes.Call) { panic("the simulator calls Invoke on a program") }
@@ -198,7 +201,7 @@ func (n *node) deliver(line []byte) {
 // write ignores a broken pipe, as the process's exit is reported.
 func (n *node) write(line []byte) {
 	n.system.Watch(false, line)
-	if _, err := n.process.input.Write(line); errors.Is(err, stdio.ErrFull) {
+	if _, err := n.process.Input.Write(line); errors.Is(err, stdio.ErrFull) {
 		n.complain(stdio.Deaf())
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/testenv/property"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -105,7 +106,7 @@ func TestAWrittenTestReadsBack(t *testing.T) {
 }
 
 func TestTurnsAgreeWithAList(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		numbers := slices.Sorted(slices.Values(rapid.SliceOfDistinct(rapid.IntRange(1, 30), rapid.ID).Draw(t, "numbers")))
 		written, _ := TurnsOf(numbers).MarshalText()
 		var turns Turns

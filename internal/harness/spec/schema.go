@@ -67,12 +67,17 @@ func schemaOf(t reflect.Type, choices map[string][]string, offered []string) *sc
 }
 
 // oneOrMany follows the decoder, which takes a single value for a list of one.
+// A lone mapping is left out: a second copy of its schema would bloat the whole.
 func oneOrMany(item *schema) *schema {
-	return &schema{AnyOf: []*schema{{Type: []string{"array"}, Items: item}, item}}
+	list := &schema{Type: []string{"array"}, Items: item}
+	if item.Properties != nil || item.AnyOf != nil {
+		return list
+	}
+	return &schema{AnyOf: []*schema{list, item}}
 }
 
 func structSchema(t reflect.Type, choices map[string][]string) *schema {
-	s := &schema{Type: []string{"object"}, Properties: map[string]*schema{}, Patterns: map[string]*schema{"^x-": {}}, Others: new(false)}
+	s := &schema{Type: []string{"object", "null"}, Properties: map[string]*schema{}, Patterns: map[string]*schema{"^x-": {}}, Others: new(false)}
 	fields := fieldsOf(t)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		s.Properties[name] = schemaOf(fields[name].Type, choices, choices[name])

@@ -18,6 +18,7 @@ const (
 	mostViolations   = 3
 	mostWitnessLines = 16
 	mostCellBytes    = 48
+	mostLostBytes    = 400
 	mostFigureBytes  = 80
 )
 
@@ -90,6 +91,8 @@ func (p Printer) figures(figures map[string]history.Value) {
 			p.Linef("%s: median %s ms, 95%% %s ms, 99%% %s ms, max %s ms",
 				strings.ReplaceAll(name, "-", " "), quantiles["0.5"], quantiles["0.95"], quantiles["0.99"], quantiles["1"])
 		case figure == history.Null, figure == "[]", figure == "{}", name == "failures":
+		case name == "lost":
+			p.Linef("lost elements: %s", text.Shorten(string(figure), mostLostBytes))
 		case len(figure) <= mostFigureBytes: // a long series belongs in the report, which draws it
 			brief = append(brief, name+"="+string(figure))
 		}

@@ -7,8 +7,8 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// TestSchema returns the JSON Schema of test files, with the built-in names for an editor to offer.
-func TestSchema() []byte {
+// Choices returns, by the key of a test file, the built-in names that an editor should offer.
+func Choices() map[string][]string {
 	kinds := words(nemesis.Kinds())
 	choices := map[string][]string{"on": words(spec.Backends()), "faults": kinds, "kind": kinds}
 	for _, system := range Systems() {
@@ -21,5 +21,5 @@ func TestSchema() []byte {
 		choices["shape"] = append(choices["shape"], words(kind.Shapes())...)
 	}
 	choices["shape"] = slices.Compact(slices.Sorted(slices.Values(choices["shape"])))
-	return spec.Schema[spec.Test]("faultline test file", choices)
+	return choices
 }
