@@ -1,11 +1,8 @@
 package shrink
 
 import (
-	"encoding/json"
-	"hash/fnv"
 	"slices"
 
-	"github.com/faultline/faultline/internal/harness/runner"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
 )
@@ -24,58 +21,26 @@ func (s *search) removeLastNodes() {
 	}
 }
 
-// tryFounders keeps the names, on which a node's timers and links draw.
 func (s *search) tryFounders(kept []string) bool {
-	all := s.best.plan.Founders
-	gone := func(name string) bool { return slices.Contains(all, name) && !slices.Contains(kept, name) }
-	return len(kept) > 0 && s.try(func(t *spec.Test) {
-		t.Nodes, t.Names = len(kept), nil
-		for i, name := range kept {
-			if name != nemesis.NodeName(i+1) {
-				t.Names = slices.Clone(kept)
-			}
-		}
-		faults := nemesis.Schedule{}
-		for _, f := range t.Schedule {
-			named := len(f.Nodes) > 0
-			f.Nodes = slices.DeleteFunc(f.Nodes, gone)
-			if (!named || len(f.Nodes) > 0) && (f.Kind == nemesis.Churn || f.Shape == nemesis.Leader || !named || f.Victims(kept) != nil) {
-				faults = append(faults, f)
-			}
-		}
-		t.Schedule = faults
-	})
+	return len(kept) > 0 && s.try(func(t *spec.Test) { keepFounders(t, s.best.plan.Founders, kept) })
 }
 
-// fair reports whether a candidate respects what the planner respects and no run
-// measures: that enough nodes survive. One that its parent did not respect is let be.
-func fair(candidate, parent *runner.Plan) bool {
-	return spareNodes(candidate) >= min(0, spareNodes(parent))
-}
-
-func spareNodes(plan *runner.Plan) int {
-	profile := plan.Terms.Profile
-	if !profile.CrashForever {
-		return 0
-	}
-	spare := plan.Test.Nodes - max(1, profile.Survivors)
-	for _, f := range plan.Schedule {
-		if f.Forever {
-			spare -= len(f.Victims(plan.Founders))
+// keepFounders leaves them their names, on which their timers and links draw.
+func keepFounders(t *spec.Test, all, kept []string) {
+	t.Nodes, t.Names = len(kept), nil
+	for i, name := range kept {
+		if name != nemesis.NodeName(i+1) {
+			t.Names = slices.Clone(kept)
+			break
 		}
 	}
-	return spare
-}
-
-// fingerprint tells apart all the tests that shrinking makes of one.
-func fingerprint(plan *runner.Plan) uint64 {
-	t, digest := plan.Test, fnv.New64a()
-	_ = json.NewEncoder(digest).Encode(struct { // these are all plain values
-		Seed, Clients uint64
-		Rate, Seconds float64
-		Founders      []string
-		Schedule      nemesis.Schedule
-		Turns         [][2]int
-	}{*t.Seed, uint64(t.Clients), t.Rate, t.Duration.D().Seconds(), plan.Founders, plan.Schedule, t.Turns})
-	return digest.Sum64()
+	faults := nemesis.Schedule{}
+	for _, f := range t.Schedule {
+		named := len(f.Nodes) > 0
+		f.Nodes = slices.DeleteFunc(f.Nodes, func(name string) bool { return slices.Contains(all, name) && !slices.Contains(kept, name) })
+		if !named || len(f.Nodes) > 0 && (f.Kind == nemesis.Churn || f.Victims(kept) != nil) {
+			faults = append(faults, f)
+		}
+	}
+	t.Schedule = faults
 }

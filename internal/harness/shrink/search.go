@@ -2,13 +2,16 @@ package shrink
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
+	"hash/fnv"
 	"slices"
 	"time"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/harness/runner"
 	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
@@ -32,6 +35,8 @@ type search struct {
 	property string
 	broken   []string
 	proof    proof
+	// hasControl says that the run is valid with its planted bug switched off.
+	hasControl bool
 
 	best failure
 	// accepted counts the changes kept, and refused holds the tests that need no second try.
@@ -91,7 +96,7 @@ func (s *search) fails(test spec.Test) (found failure, ok bool) {
 		if s.refused[key] || s.over() {
 			return found, false
 		}
-		if latest, failed := s.run(plan); failed {
+		if latest, failed := s.run(plan); failed && s.couldPass(latest) {
 			found, hits = latest, hits+1
 		} else if misses++; misses == s.proof.misses {
 			s.refused[key] = true
@@ -135,7 +140,10 @@ func (s *search) shrinkExact() error {
 		return fmt.Errorf("%w: the run is now %s, so the system or faultline has changed", ErrNotReproduced, record.Verdict)
 	}
 	s.best.Record = record
+	original := s.best
+	s.hasControl = original.plan.Test.Bug != "" && s.passesWithoutBug(original.plan)
 	s.reduce()
+	s.reseed(original)
 	return nil
 }
 
@@ -143,4 +151,17 @@ func (s *search) shrinkExact() error {
 func (s *search) reduce() {
 	s.repeat(s.cutEnd, s.focusFaults, s.removeFaults, s.focusTurns, s.removeTurns, s.removeNodes, s.removeClients)
 	s.repeat(s.simplifyFaults, s.shortenFaults, s.cutEnd, s.removeFaults, s.removeTurns)
+}
+
+// fingerprint tells apart all the tests that shrinking makes of one.
+func fingerprint(plan *runner.Plan) uint64 {
+	t, digest := plan.Test, fnv.New64a()
+	_ = json.NewEncoder(digest).Encode(struct { // these are all plain values
+		Seed, Clients uint64
+		Rate, Seconds float64
+		Founders      []string
+		Schedule      nemesis.Schedule
+		Turns         [][2]int
+	}{*t.Seed, uint64(t.Clients), t.Rate, t.Duration.D().Seconds(), plan.Founders, plan.Schedule, t.Turns})
+	return digest.Sum64()
 }
