@@ -27,7 +27,7 @@ func runCommand() *cobra.Command {
 With no flags, a built-in system runs its own workload under the harshest faults
 that its assumptions allow. Flags override a test file.`,
 		Example: `  faultline run quorum --bug read-one --seed 7
-  faultline run examples/etcd/etcd.yaml --faults partition,crash
+  faultline run examples/etcd/serializable.yaml --faults partition,crash
   faultline run --bin ./node.py --workload broadcast --faults partition`,
 		RunE: func(command *cobra.Command, args []string) error {
 			test, err := flags.test(command, args)

@@ -8,6 +8,24 @@ import (
 	"github.com/faultline/faultline/workloads"
 )
 
+// paceChurn lets nobody depart while a newcomer is starting, and keeps the planned
+// gaps after that. Real hosts take time to make, and churn that ran on meanwhile
+// would empty the cluster, which the test never asked for.
+func (r *run) paceChurn() {
+	for r.loading && len(r.waitingChurn) > 0 {
+		f := r.waitingChurn[0]
+		if f.Depart != "" && r.starting > 0 {
+			return
+		}
+		if due := r.begun + f.At.D() + r.churnLag; due > r.cluster.Now() {
+			r.agenda.Add(due, r.paceChurn)
+			return
+		}
+		r.waitingChurn = r.waitingChurn[1:]
+		r.churn(f)
+	}
+}
+
 func (r *run) churn(f *fault) {
 	line := outcome.FaultLine{ID: f.id, Shape: string(f.Shape), Join: f.Join}
 	if f.Depart != "" {
@@ -30,7 +48,12 @@ func (r *run) churn(f *fault) {
 	}
 	if f.Join != "" {
 		r.addMember(f.Join, false)
-		r.apply(cluster.Change{Action: cluster.Add, Nodes: []string{f.Join}}, func(cluster.Event) {})
+		r.starting++
+		r.apply(cluster.Change{Action: cluster.Add, Nodes: []string{f.Join}}, func(cluster.Event) {
+			r.starting--
+			r.churnLag = max(r.churnLag, r.cluster.Now()-r.begun-f.At.D())
+			r.paceChurn()
+		})
 	}
 }
 

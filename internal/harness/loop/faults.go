@@ -25,6 +25,11 @@ type faults struct {
 	lastChange int
 	// reportedLeader comes from nodes' events, and foundLeader from the cluster.
 	reportedLeader, foundLeader string
+	// waitingChurn is due and held back, starting counts the newcomers that are not
+	// up yet, and churnLag is how far they have put churn behind its schedule.
+	waitingChurn []*fault
+	starting     int
+	churnLag     time.Duration
 }
 
 // fault is an entry of the schedule; once it strikes, Nodes holds its victims.
@@ -76,7 +81,8 @@ func (r *run) aim(f *fault) {
 	switch {
 	case !r.loading:
 	case f.Kind == nemesis.Churn:
-		r.churn(f)
+		r.waitingChurn = append(r.waitingChurn, f)
+		r.paceChurn()
 	case f.Shape != nemesis.Leader || len(f.Nodes) > 0:
 		r.strike(f, f.Victims(r.candidates(f.Kind)))
 	default:

@@ -18,6 +18,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/loop"
 	"github.com/faultline/faultline/internal/harness/sim"
 	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/version"
@@ -29,6 +30,9 @@ const (
 	checkMemoryBytes       = 4 << 30
 	bytesPerLine           = 512
 )
+
+// survivors is the assumption of the models for churn that some node outlasts each join.
+const survivors = "survivors"
 
 // Judge gives the verdict on a history of this plan. It depends on nothing else,
 // so a stored run is judged the same again.
@@ -61,6 +65,10 @@ func (p *Plan) Judge(ctx context.Context, ops []history.Op) (outcome.Run, error)
 	}
 	measured := p.assumptions(ops, conditions)
 	run.Assumptions = append([]checkers.Assumption{}, slices.Concat(measured.all, p.Terms.Constraints, run.Assumptions)...)
+	// Without crashes, only nodes that are slow to start leave no survivors of churn that keeps to its bound.
+	if !p.Exact() && !slices.Contains(t.Faults, nemesis.Crash) && slices.Contains(run.Broken(), survivors) {
+		measured.brokenByMachine = append(measured.brokenByMachine, survivors)
+	}
 	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, p.caveats(conditions))
 	if faults := misbehaviour(ops); len(faults) > 0 {
 		// No assumption excuses these, and a run that they cut short may mislead the checker.

@@ -29,7 +29,9 @@ func (p Printer) Run(run outcome.Run, ops []history.Op) {
 		name += " with the bug " + run.Bug
 	}
 	p.Linef("%s on %s, seed %d: %.1f s, %s", name, run.Backend, run.Seed, run.Stats.Seconds, faultCounts(run.Stats))
-	p.operations(run.Stats)
+	if run.Stats.Ops > 0 {
+		p.operations(run.Stats)
+	}
 	p.Result(run.Result, ops)
 	if run.Dir != "" {
 		p.Linef("report: %s", filepath.Join(run.Dir, "report.html"))
@@ -62,7 +64,7 @@ func (p Printer) operations(stats outcome.Stats) {
 		rows = append(rows, row("all", stats.Counts))
 	}
 	p.Table([]string{"operation", "invoked", "ok", "fail", "info"}, rows)
-	if stats.Ops > 0 && stats.Messages > 0 {
+	if stats.Messages > 0 {
 		p.Linef("availability: %.1f%%; messages between nodes: %d, or %.2f per operation", 100*stats.Availability, stats.Messages, stats.MessagesPerOp)
 	}
 }
