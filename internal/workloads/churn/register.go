@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
 )
 
@@ -24,6 +25,10 @@ type register struct {
 	written int64
 	// stormy holds the joiners that entered during a burst.
 	stormy map[string]bool
+}
+
+func newRegister(setup workload.Setup) workloads.Workload {
+	return &register{delta: setup.Params.Duration("delta"), stormy: map[string]bool{}}
 }
 
 func (r *register) write() workloads.Op {

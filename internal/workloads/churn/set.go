@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
 )
 
@@ -11,8 +12,10 @@ import (
 // allows nearly anything of its value. So the set keeps taking new values. Each is
 // added and removed in turn for a while, and at last removed to keep reads short.
 const (
-	turnsPerValue = 4
-	keptValues    = 8
+	// A new value comes every deltasPerValue, but takes at least leastTurnsPerValue.
+	deltasPerValue     = 4
+	leastTurnsPerValue = 4
+	keptValues         = 8
 	// flipChance is the chance that a successful update is followed by its opposite.
 	flipChance = 0.75
 	// One join in joinsPerBurst sets off updates of the newest values.
@@ -22,9 +25,15 @@ const (
 
 type set struct {
 	finalRead
-	delta time.Duration
+	delta         time.Duration
+	turnsPerValue int
 	// newest is the last value that a turn added.
 	newest int64
+}
+
+func newSet(setup workload.Setup) workloads.Workload {
+	delta := setup.Params.Duration("delta")
+	return &set{delta: delta, turnsPerValue: max(leastTurnsPerValue, int(setup.Rate*deltasPerValue*delta.Seconds()))}
 }
 
 func update(add bool, value int64) workloads.Op {
@@ -35,11 +44,11 @@ func update(add bool, value int64) workloads.Op {
 }
 
 func (s *set) Next(_ workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
-	switch value := int64(turn.Number / turnsPerValue); {
-	case turn.Number%turnsPerValue == 1:
+	switch value := int64(turn.Number / s.turnsPerValue); {
+	case turn.Number%s.turnsPerValue == 1:
 		s.newest = value
 		return update(true, value), true
-	case turn.Number%turnsPerValue == 3 && value >= keptValues:
+	case turn.Number%s.turnsPerValue == 3 && value >= keptValues:
 		return update(false, value-keptValues), true
 	}
 	return read, true

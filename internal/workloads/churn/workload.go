@@ -15,14 +15,10 @@ import (
 )
 
 // Register is the workload of reads and writes.
-var Register = define("regular-register", "reads and writes at nodes that come and go, in bursts around their joins",
-	func(delta time.Duration) workloads.Workload {
-		return &register{delta: delta, stormy: map[string]bool{}}
-	})
+var Register = define("regular-register", "reads and writes at nodes that come and go, in bursts around their joins", newRegister)
 
 // Set is the workload that adds and removes the same values again and again.
-var Set = define("weak-set", "adds, removes and reads of a few values at nodes that come and go, in bursts around their joins",
-	func(delta time.Duration) workloads.Workload { return &set{delta: delta} })
+var Set = define("weak-set", "adds, removes and reads at nodes that come and go, each value many times", newSet)
 
 // requestLag covers the time between a simulated node's start and its join. It
 // lengthens the window in which churn must spare a node, or a schedule right at
@@ -34,12 +30,12 @@ var (
 	join = workloads.Op{F: "join", Timeout: workloads.Forever}
 )
 
-func define(name, doc string, newWorkload func(delta time.Duration) workloads.Workload) workload.Definition {
+func define(name, doc string, newWorkload func(workload.Setup) workloads.Workload) workload.Definition {
 	return workload.Definition{
 		Name: name, Doc: doc, Model: name, Terms: terms,
 		Params: []params.Spec{{Name: "delta", Kind: params.Duration, Default: "100ms", Min: 0.001, Max: 3600, Doc: "the bound on a message's delay"}},
 		New: func(setup workload.Setup) (workloads.Workload, error) {
-			return newWorkload(setup.Params.Duration("delta")), nil
+			return newWorkload(setup), nil
 		},
 	}
 }
@@ -71,12 +67,13 @@ func invokeAt(cluster workloads.Cluster, node string, op workloads.Op) {
 
 // readNewcomer reads at a node whose join the line completes, and reports whether it is one.
 func readNewcomer(cluster workloads.Cluster, line history.Op) bool {
-	joined := line.F == join.F && line.Type == history.OK
-	if op := read; joined {
-		op.Node = line.Node
-		cluster.Invoke(op)
+	if line.F != join.F || line.Type != history.OK {
+		return false
 	}
-	return joined
+	op := read
+	op.Node = line.Node
+	cluster.Invoke(op)
+	return true
 }
 
 type finalRead struct{}
