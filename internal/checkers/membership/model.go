@@ -24,7 +24,10 @@ const (
 	detectionDelay = "g6-detection-delay"
 )
 
-const maxSeconds = 1e6
+const (
+	maxSeconds = 1e6
+	maxSkew    = 365 * 24 * time.Hour
+)
 
 // Model is the membership specification.
 var Model = model.Model{
@@ -36,7 +39,7 @@ var Model = model.Model{
 		{Name: "d_u", Kind: params.Duration, Max: maxSeconds, Doc: "how long before its deadline a task may run"},
 		{Name: "d_c", Kind: params.Duration, Max: maxSeconds, Doc: "the bound on a broadcast's delay, from the sender's clock to the receiver's"},
 		{Name: "d_r", Kind: params.Duration, Max: maxSeconds, Doc: "the least time for which a crashed node stays down"},
-		{Name: "skew", Kind: params.Duration, Max: 365 * 86400, Doc: "the widest difference between clocks; added to both time bounds"},
+		{Name: "skew", Kind: params.Duration, Max: maxSkew.Seconds(), Doc: "the widest difference between clocks; added to both time bounds"},
 		model.Slack,
 	},
 	New: func(p params.Values) (checkers.Checker, error) {
@@ -79,8 +82,11 @@ func check(ctx context.Context, ops []history.Op, p params.Values) (checkers.Res
 }
 
 func (j *judge) setBounds(p params.Values) {
+	if p.Has("skew") {
+		j.skew = p.Duration("skew")
+	}
 	newBound := func(formula string, stated time.Duration) bound {
-		return bound{formula, stated, stated + p.Duration("skew") + j.slack}
+		return bound{formula, stated, stated + j.skew + j.slack}
 	}
 	if !j.timed {
 		j.Warn("some lines have no time, so no delay was judged against its bound")

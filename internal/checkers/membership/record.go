@@ -65,6 +65,8 @@ func (l *life) lastSeen() time.Duration {
 type record struct {
 	timed bool
 	slack time.Duration
+	// skew is what a run's own last line says that its clock faults caused.
+	skew time.Duration
 	// lives are in order of their start, and so are each node's in byNode.
 	lives  []*life
 	byNode map[string][]*life
@@ -104,6 +106,11 @@ func (h *record) readLine(op *history.Op, at time.Duration) error {
 		return model.Reject(*op, `the membership model has no operations, only the events start, crash and view, whose "process" is a node's name`)
 	case op.F == history.Settled:
 		h.settled, h.settledAt = op, at
+	case op.Process.IsNemesis() && op.F == "measured":
+		var measured struct{ Skew time.Duration }
+		if op.Value.Decode(&measured) == nil {
+			h.skew = min(max(measured.Skew, 0), maxSkew)
+		}
 	case op.Process.IsNemesis():
 		h.readPause(op, at)
 	case op.F == "start":

@@ -33,21 +33,13 @@ type replica interface {
 	snapshot() nodes.Message
 }
 
-type phase uint8
-
-const (
-	outside phase = iota
-	joining
-	active
-)
-
-// member takes a node from outside the system to active.
+// member takes a node from joining to active.
 type member struct {
 	env     nodes.Env
 	object  replica
 	delta   time.Duration
 	bug     string
-	phase   phase
+	active  bool
 	replyTo []string
 	joins   []nodes.Call
 }
@@ -56,26 +48,21 @@ func newMember(config nodes.Config, object replica) member {
 	return member{object: object, delta: params.Values(config.Params).Duration("delta"), bug: config.Bug}
 }
 
-// Start makes a founder active. A newcomer stays outside until it is asked to
-// join: only then is it sure that others' broadcasts reach it, which the initial
-// wait relies on. A restarted node has lost its copy, so it joins like a newcomer.
+// Start makes a founder active, and begins a newcomer's join, for which the join
+// operation only waits. A restarted node has lost its copy, so it joins too.
 func (m *member) Start(env nodes.Env) {
 	const startedKey = "started"
 	m.env = env
 	restarted := env.Load(startedKey) != history.Null
 	env.Save(startedKey, history.Int(1))
-	switch {
-	case restarted:
+	if m.active = env.Founder() && !restarted; !m.active {
 		m.enter()
-	case env.Founder():
-		m.phase = active
 	}
 }
 
 // enter waits δ, so that every update broadcast before this node entered has
 // reached the others, and then 2δ for their copies.
 func (m *member) enter() {
-	m.phase = joining
 	wait := m.delta
 	if m.bug == NoInitialWait {
 		wait = 0
@@ -92,7 +79,7 @@ func (m *member) enter() {
 
 func (m *member) activate() {
 	m.object.adopt()
-	m.phase = active
+	m.active = true
 	for _, node := range m.replyTo {
 		m.env.Send(node, m.object.snapshot())
 	}
@@ -103,31 +90,27 @@ func (m *member) activate() {
 }
 
 func (m *member) inquired(from string) {
-	switch m.phase {
-	case active:
+	if m.active {
 		m.env.Send(from, m.object.snapshot())
-	case joining:
+	} else {
 		m.replyTo = append(m.replyTo, from)
 	}
 }
 
 // hearsUpdates reports whether the node takes in others' updates now.
 func (m *member) hearsUpdates() bool {
-	return m.phase == active || m.phase == joining && m.bug != DeafJoiner
+	return m.active || m.bug != DeafJoiner
 }
 
 // admit handles a join, refuses what the node cannot serve, and reports whether
 // the call is left for the object.
 func (m *member) admit(call nodes.Call) bool {
-	if m.phase == outside {
-		m.enter()
-	}
 	switch {
-	case call.F == "join" && m.phase == active:
+	case call.F == "join" && m.active:
 		m.env.Reply(call, history.Null)
 	case call.F == "join":
 		m.joins = append(m.joins, call)
-	case m.phase != active:
+	case !m.active:
 		m.env.Refuse(call, "the node is still joining")
 	case call.Key != history.Null:
 		m.env.Refuse(call, "the system holds one object, which has no key")

@@ -55,7 +55,7 @@ func (r *register) Receive(from string, message nodes.Message) {
 			r.keepNewer(m.version)
 		}
 	case registerReply:
-		if r.phase == joining {
+		if !r.active {
 			r.keepNewer(m.version)
 		}
 	}

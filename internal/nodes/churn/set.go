@@ -61,13 +61,13 @@ func (s *set) Receive(from string, message nodes.Message) {
 		s.inquired(from)
 	case update:
 		switch {
-		case s.phase == active:
+		case s.active:
 			s.apply(m)
 		case s.hearsUpdates():
 			s.pending = append(s.pending, m)
 		}
 	case setReply:
-		if s.phase == joining && m.Applied > s.best.Applied {
+		if !s.active && m.Applied > s.best.Applied {
 			s.best = m
 		}
 	}

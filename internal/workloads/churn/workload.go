@@ -20,7 +20,7 @@ var Register = define("regular-register", "reads and writes at nodes that come a
 // Set is the workload that adds and removes the same values again and again.
 var Set = define("weak-set", "adds, removes and reads at nodes that come and go, each value many times", newSet)
 
-// requestLag covers the time between a simulated node's start and its join. It
+// requestLag covers the time between a simulated node's start and its join request. It
 // lengthens the window in which churn must spare a node, or a schedule right at
 // the bound would take the last one just before it became active.
 const requestLag = 20 * time.Microsecond
