@@ -104,7 +104,7 @@ func (s settings) judgeConvergence(ctx context.Context, h *record, findings *mod
 			w := n.worldAt(due)
 			stranger := g.nodes[slices.IndexFunc(g.nodes, func(other *node) bool { return other != n && !w.holds(other) })]
 			findings.Violate(convergence, h.lines(stranger.activated, n.activated, calm, w.at, min(learned, h.settled)),
-				"%s did not know %s %s.", n.name, stranger.name, s.wordDeadline(rounds, diameter))
+				"%s still did not know %s %s.", n.name, stranger.name, s.wordDeadline(rounds, diameter))
 		}
 	}
 	if s.round > 0 && done != model.Never {
@@ -117,7 +117,7 @@ func (s settings) wordDeadline(rounds, diameter int) string {
 	if s.round == 0 {
 		return "although the graph was connected and the system had settled"
 	}
-	return fmt.Sprintf("%v after joins, crashes and losses had stopped. The graph's diameter was %d, which allows %d of the %v rounds",
+	return fmt.Sprintf("%v after joins, crashes and losses had stopped. The graph's diameter was %d, so the bound is %d × the round of %v",
 		time.Duration(rounds)*s.round, diameter, rounds, s.round)
 }
 

@@ -21,7 +21,7 @@ var _ = register(System{
 	Bugs: []Bug{
 		{gossipjoin.AsksOnce, "sends its join request only once"},
 		{gossipjoin.OnePeer, "gossips to one node a round, which is too slow for the bound"},
-		{gossipjoin.ReplacesWorld, "takes a larger world in place of its own"},
+		{gossipjoin.ReplacesWorld, "takes any world with a new name in place of its own"},
 		{gossipjoin.TrustsHints, "counts its hints as members, although they may not have asked to join"},
 		{gossipjoin.MergesOnce, "merges a world only while it is joining"},
 	},

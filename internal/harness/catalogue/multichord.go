@@ -27,7 +27,8 @@ var _ = register(System{
 	},
 	BugParams: map[string]map[string]string{multichord.DeafJoiner: {"join-wait": "1m0s"}},
 	Sim: Defaults{
-		Nodes: 64, Clients: 16, Rate: 10, Duration: 150 * time.Second,
+		// These clients keep up the rate even if every lookup times out.
+		Nodes: 64, Clients: 48, Rate: 10, Duration: 150 * time.Second,
 		Faults: []nemesis.Kind{nemesis.Churn, nemesis.Crash, nemesis.Delay, nemesis.Duplicate, nemesis.Reorder},
 		Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
 		Params: map[string]string{"joinbd": "1", "failbd": "1"},

@@ -122,7 +122,7 @@ func (n *node) Receive(from string, message nodes.Message) {
 		if n.status == idle || n.status == active && n.bug == MergesOnce {
 			return
 		}
-		if n.bug == ReplacesWorld && len(m.World) > len(n.world) {
+		if n.bug == ReplacesWorld && !subset(m.World, n.world) {
 			n.world = nil
 		}
 		n.learn(m.World)

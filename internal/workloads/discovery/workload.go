@@ -74,8 +74,7 @@ func (j *joins) Join(cluster workloads.Cluster, node string, founder bool) (work
 	if !founder {
 		hints := j.pick(rng, cluster.Active())
 		// Any running node may be a hint too, although it may not have joined yet.
-		running := cluster.Running()
-		if extra := running[rng.IntN(len(running))]; len(hints) > 1 && extra != node && !slices.Contains(hints, extra) {
+		if extra := workload.Pick(rng, cluster.Running(), 1)[0]; len(hints) > 1 && extra != node && !slices.Contains(hints, extra) {
 			hints[0] = extra
 		}
 		return workloads.Op{F: "join", Value: history.Of(hints), Timeout: workloads.Forever}, true
@@ -122,9 +121,5 @@ func (j *joins) pick(rng *rand.Rand, candidates []string) []string {
 	if count == 0 {
 		count = []int{1, 1, 2, 3}[rng.IntN(4)]
 	}
-	hints := []string{}
-	for _, i := range rng.Perm(len(candidates))[:min(count, len(candidates))] {
-		hints = append(hints, candidates[i])
-	}
-	return hints
+	return workload.Pick(rng, candidates, count)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/random"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
 )
@@ -66,9 +67,10 @@ func (r *ring) wrap(id int64) int64 { return id & (1<<r.bits - 1) }
 
 func (r *ring) found(cluster workloads.Cluster) {
 	r.founders = slices.Clone(cluster.Running())
-	rng, ids := cluster.Rand(), make([]int64, len(r.founders))
+	// A stream for each name keeps a founder's id when shrinking removes another.
+	key, ids := random.Key(cluster.Rand().Uint64()), make([]int64, len(r.founders))
 	for i, node := range r.founders {
-		ids[i] = r.assign(rng, node, cluster.Now())
+		ids[i] = r.assign(key.Named(node).Rand(), node, cluster.Now())
 	}
 	r.waves = map[string]int{}
 	for i, wave := range foundingWaves(ids, r.b) {
@@ -87,11 +89,9 @@ func (r *ring) Join(cluster workloads.Cluster, node string, founder bool) (workl
 			op.After, hints = time.Duration(wave)*r.joinGap(), r.founders[:1]
 		}
 	} else {
-		rng, active := cluster.Rand(), cluster.Active()
+		rng := cluster.Rand()
 		r.assign(rng, node, cluster.Now())
-		for _, i := range rng.Perm(len(active))[:min(hintCount, len(active))] {
-			hints = append(hints, active[i])
-		}
+		hints = workload.Pick(rng, cluster.Active(), hintCount)
 	}
 	op.Value = history.Of(map[string]any{"id": r.ids[node], "hints": hints})
 	return op, true
