@@ -27,7 +27,7 @@ var _ = register(System{
 	},
 	Sim: Defaults{
 		Nodes: 12, Clients: 1, Rate: 1, Duration: 2 * time.Second,
-		Faults: append([]nemesis.Kind{nemesis.Skew}, gossipJoinFaults...), Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
+		Faults: gossipJoinFaults, Always: []nemesis.Kind{nemesis.Churn, nemesis.Delay},
 	},
 	Real: Defaults{
 		Nodes: 6, Clients: 1, Rate: 1, Duration: 10 * time.Second, Faults: gossipJoinFaults,

@@ -124,3 +124,11 @@ func BenchmarkRounds(b *testing.B) {
 		})
 	}
 }
+
+func TestRealProcessesSurviveCrashes(t *testing.T) {
+	t.Parallel()
+	run := simtest.Locally(t, system+" --nodes 4 --duration 3s --faults crash,churn,loss --param churn-rate=0.2", "--param d=1s")
+	if run.Verdict != checkers.Valid || run.Stats.ByKind["crash"] == 0 || run.Stats.ByF["join"].OK <= 4 {
+		t.Errorf("%+v, %+v", run.Result, run.Stats)
+	}
+}
