@@ -69,7 +69,7 @@ func TestHTTPExample(t *testing.T) {
 
 func TestClientProgramExample(t *testing.T) {
 	u, test := example(t, "client-program/test.yaml", "redis-server")
-	u.env = append(u.env, "PATH="+filepath.Dir(testenv.Python(t))+":"+os.Getenv("PATH"))
+	u.env = append(u.env, "PATH="+testenv.Python(t)+":"+os.Getenv("PATH"))
 	u.judged(checkers.Valid, test, "--duration", "5s")
 	u.leftNothing()
 }

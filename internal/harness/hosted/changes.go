@@ -87,7 +87,7 @@ func (n *Node) join(ctx context.Context) error {
 	if err := <-c.rewiring.add(&c.work, c.rewire); err != nil {
 		return err
 	}
-	n.Members = append(c.those((*Node).isUp), n)
+	n.members = append(c.those((*Node).isUp), n)
 	if err := n.install(ctx); err != nil {
 		return err
 	}

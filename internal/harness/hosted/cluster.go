@@ -96,7 +96,7 @@ func (c *Cluster) found(ctx context.Context) error {
 		return err
 	}
 	for _, n := range founders {
-		n.Members = founders
+		n.members = founders
 	}
 	if err := onEach(ctx, founders, (*Node).install); err != nil {
 		return err

@@ -26,10 +26,10 @@ type Node struct {
 	Founder bool
 	Host    backend.Host
 	Agent   *agent.Client
-	// Members are the nodes that ran when this one came, itself included, oldest first.
-	Members []*Node
 
 	cluster *Cluster
+	// members are the nodes that ran when this one came, itself included, oldest first.
+	members []*Node
 	id      uint32
 	// changes orders what is done to the node, and owns released.
 	changes  sequence
@@ -63,10 +63,17 @@ func (n *Node) logAt(at time.Duration, line string) {
 	n.cluster.config.Log(n.Name, at, n.cluster.hide(line))
 }
 
+// Hosted returns the nodes that have a host now, crashed or not, oldest first.
+func (n *Node) Hosted() []*Node {
+	return n.cluster.those(func(other *Node) bool { return other.link == connected })
+}
+
 // NameAt returns the name of the node that has an address, or "" if none does.
 func (n *Node) NameAt(address netip.Addr) string {
-	for _, found := range n.cluster.those(func(other *Node) bool { return other.link == connected && other.Host.Address == address }) {
-		return found.Name
+	for _, other := range n.Hosted() {
+		if other.Host.Address == address {
+			return other.Name
+		}
 	}
 	return ""
 }

@@ -73,7 +73,7 @@ func (d *programDriver) Start(ctx context.Context) error {
 	d.calls, d.greeted = stdio.Calls{Dialect: wire.Dialect(d.Workload)}, greeted
 	d.mu.Unlock()
 	var members []string
-	for _, member := range n.Members {
+	for _, member := range n.members {
 		members = append(members, member.Name)
 	}
 	if err := n.Agent.Start(ctx, []agent.Process{d.process()}, stdio.InitLine(n.Name, members, !n.Founder)); err != nil {

@@ -69,7 +69,7 @@ func (s *server) valuesAt(n *hosted.Node) stencil.Values {
 		Self: member(n), WorkDir: n.Agent.Place.WorkDir, DataDir: n.Agent.Place.DataDir,
 		Executable: n.Agent.Place.Executable, Joining: !n.Founder, Secrets: &s.secrets,
 	}
-	for _, other := range n.Members {
+	for _, other := range n.Hosted() {
 		values.Members = append(values.Members, member(other))
 	}
 	return values
