@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -30,7 +31,14 @@ func main() {
 	os.Exit(execute())
 }
 
-func execute() int {
+func execute() (code int) {
+	// Go's own exit code for a panic is 2, which would read as a verdict.
+	defer func() {
+		if cause := recover(); cause != nil {
+			fmt.Fprintf(os.Stderr, "faultline: this is a bug in faultline; please report it: %v\n%s", cause, debug.Stack())
+			code = exitFailure
+		}
+	}()
 	// The first signal lets a run heal and be judged; a second one ends the process.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()

@@ -5,8 +5,10 @@ package text
 import (
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
+	"golang.org/x/text/width"
 )
 
 const (
@@ -14,9 +16,9 @@ const (
 	maxNameLength = 80
 )
 
-// Fold gives one spelling to names that differ in case, padding, or "_" for "-".
+// Fold gives one spelling to names that differ in case, width, padding, or "_" for "-".
 func Fold(name string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "_", "-")
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(width.Fold.String(name))), "_", "-")
 }
 
 // Match returns the known name that the user meant by name. Its error calls the
@@ -42,14 +44,15 @@ func Match[S ~string](kind, name string, known []S) (S, error) {
 }
 
 func nearest[S ~string](name string, known []S) (best S, found bool) {
-	limit := max(2, len(name)/3)
+	length := utf8.RuneCountInString(name)
+	limit := max(2, length/3)
 	for _, candidate := range known {
 		folded := Fold(string(candidate))
 		distance := levenshtein.ComputeDistance(name, folded)
 		if len(name) >= 3 && (strings.HasPrefix(folded, name) || strings.HasPrefix(name, folded)) {
 			distance = min(distance, 2)
 		}
-		if distance <= limit && distance < max(len(name), len(folded)) {
+		if distance <= limit && distance < max(length, len(folded)) {
 			best, found, limit = candidate, true, distance-1
 		}
 	}

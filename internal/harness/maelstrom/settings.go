@@ -67,7 +67,10 @@ func (s Settings) Test(args []string) (test spec.Test, err error) {
 func (s Settings) params() map[string]string {
 	values := map[string]string{
 		"latency": fmt.Sprint(s.Latency, "ms"), "latency-dist": s.LatencyDist,
-		"fault-interval": params.FormatNumber(s.NemesisInterval) + "s", "partition-shapes": "one,majority,ring",
+		"fault-interval": params.FormatNumber(s.NemesisInterval) + "s",
+	}
+	if slices.Contains(s.Nemesis, string(nemesis.Partition)) {
+		values["partition-shapes"] = "one,majority,ring"
 	}
 	switch text.Fold(s.Workload) {
 	case "broadcast":

@@ -22,6 +22,7 @@ func (p *Plan) planFaults() (err error) {
 	if t.Faults == nil {
 		t.Faults = p.defaultFaults()
 	}
+	p.noteIdleParams()
 	asksLeader := strings.Contains(p.Params["partition-shapes"]+p.Params["crash-shapes"]+p.Params["pause-shapes"], string(nemesis.Leader))
 	if asksLeader && !p.canNameLeader() {
 		return spec.Errorf("params", "a fault aims at the leader, and this test has no way to name one")
@@ -41,13 +42,9 @@ func (p *Plan) defaultFaults() spec.Faults {
 	kinds, always := slices.Concat(defaults.Faults, defaults.Always), slices.Clone(defaults.Always)
 	var chosen spec.Faults = []nemesis.Kind{}
 	for _, kind := range nemesis.Kinds() {
-		tuned := slices.ContainsFunc(kind.ParamNames(), func(name string) bool {
-			return p.Params.Has(name) && p.Params[name] != defaults.Params[name]
-		})
-		strength := p.Params[kind.ParamNames()[0]]
 		switch {
-		case strength == "0" || strength == "0s":
-		case tuned:
+		case p.switchedOff(kind):
+		case p.tunedBy(kind) != "":
 			chosen, always = append(chosen, kind), append(always, kind)
 		case slices.Contains(kinds, kind) && p.roomFor(kind):
 			chosen = append(chosen, kind)
@@ -57,6 +54,29 @@ func (p *Plan) defaultFaults() spec.Faults {
 		return chosen
 	}
 	return append(spec.Faults{}, nemesis.Swarm(*p.Test.Seed, chosen, always)...)
+}
+
+func (p *Plan) switchedOff(kind nemesis.Kind) bool {
+	strength := p.Params[kind.ParamNames()[0]]
+	return strength == "0" || strength == "0s"
+}
+
+// tunedBy returns a parameter of the kind that the test has changed, or "".
+func (p *Plan) tunedBy(kind nemesis.Kind) string {
+	for _, name := range kind.ParamNames() {
+		if p.Params.Has(name) && p.Params[name] != p.defaults().Params[name] {
+			return name
+		}
+	}
+	return ""
+}
+
+func (p *Plan) noteIdleParams() {
+	for _, kind := range nemesis.Kinds() {
+		if name := p.tunedBy(kind); name != "" && !p.switchedOff(kind) && !slices.Contains(p.Test.Faults, kind) {
+			p.notes = append(p.notes, "the parameter "+name+" did nothing, since the test's faults leave out "+string(kind))
+		}
+	}
 }
 
 // roomFor reports whether the cluster is large enough for a default fault. A Go

@@ -173,7 +173,10 @@ func (p *Plan) checker(slack time.Duration) (checkers.Checker, error) {
 }
 
 func (p *Plan) caveats(conditions loop.Conditions) []string {
-	var caveats []string
+	caveats := slices.Clone(p.notes)
+	if p.streams() && slices.Contains(p.Test.Faults, nemesis.Duplicate) {
+		caveats = append(caveats, "the nodes never saw the duplicate fault, since a stream delivers each message once")
+	}
 	if p.Test.On == spec.OnSim && !p.Exact() {
 		caveats = append(caveats, "the program ran in wall time, so this run is not exactly repeatable; lockstep would make it so")
 	}

@@ -32,6 +32,8 @@ type Plan struct {
 	Parts
 	Params params.Values
 	Terms  workload.Terms
+	// notes become warnings of each run.
+	notes []string
 }
 
 // Parts are the pieces that a test names. Go programs may bring their own.

@@ -97,17 +97,31 @@ func readText(path string) ([]byte, error) {
 	}
 	// DOS editors end a file with Ctrl-Z.
 	data = bytes.TrimRight(data, "\x1a")
-	for i, line := range bytes.Split(data, []byte("\n")) {
-		if !utf8.Valid(line) {
-			return nil, &Error{File: path, Line: i + 1, Err: errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")}
+	lines := bytes.Split(data, []byte("\n"))
+	for i, line := range lines {
+		cause := ""
+		switch {
+		case bytes.HasPrefix(bytes.TrimSpace(line), []byte("#")):
+			lines[i] = bytes.ToValidUTF8(line, []byte("?")) // a comment's code page does no harm
+		case !utf8.Valid(line):
+			cause = "the text is not UTF-8 or UTF-16; save the file as UTF-8"
+		case structuralNoBreak.Match(line):
+			cause = "this line has a no-break space, as text copied from a web page does; YAML takes only plain spaces there"
+		case bytes.HasPrefix(line, []byte("```")):
+			cause = "this line is a Markdown fence, not YAML; remove it"
+		}
+		if cause != "" {
+			return nil, &Error{File: path, Line: i + 1, Err: errors.New(cause)}
 		}
 	}
-	return data, nil
+	return bytes.Join(lines, []byte("\n")), nil
 }
 
 var (
-	yamlErrorLine = regexp.MustCompile(`^line (\d+): `)
-	tabIndent     = regexp.MustCompile(`(?m)^ *\t+ *[^\s#]`)
+	// structuralNoBreak finds one in the indentation, or after a dash or a key.
+	structuralNoBreak = regexp.MustCompile(`^[ -]*([\w.-]+:)?\x{a0}`)
+	yamlErrorLine     = regexp.MustCompile(`^line (\d+): `)
+	tabIndent         = regexp.MustCompile(`(?m)^ *\t+ *[^\s#]`)
 )
 
 func syntaxError(path string, data []byte, err error) error {

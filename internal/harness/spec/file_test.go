@@ -36,7 +36,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, "\n", "\r\n"))
 	for _, content := range []string{
-		plain, "\ufeff" + plain, wide, strings.ReplaceAll(plain, "\n", "\n\n"), "---\n" + plain + "---\n", plain + "\x1a",
+		plain, "\ufeff" + plain, wide, strings.ReplaceAll(plain, "\n", "\n\n"), "---\n" + plain + "---\n", plain + "\x1a", "# caf\xe9\n" + plain,
 		"System: quorum\nON: Local\nnodes: '5'\nduration: 1.5 min\nfaults: Partition, CRASH\nparams: {keys: 2}",
 		"x-common: &common {nodes: 3, on: local}\n<<: *common\nsystem: quorum\nnodes: 5.0\nduration: 1m30s\nfaults:\n- partition\n- crash\nparams: {keys: 2}\nbug:\n",
 		`{"system": "quorum", "on": "local", "nodes": 5, "duration": "90s", "faults": ["partition", "crash"], "params": {"keys": 2}}`,
@@ -64,6 +64,8 @@ func TestAMistakeGetsItsLineAndCause(t *testing.T) {
 		"nodes: [1, 2]":                          "expected a single value, found a list",
 		"schedule:\n- kind: crash\n- kind: loss": "t.yaml:3: schedule.2: a loss fault needs a chance",
 		"schedule:\n- {kind: pause, drift: 1}":   "a pause fault takes no drift",
+		"params:\n\u00a0\u00a0on: sim":           "t.yaml:2: this line has a no-break space",
+		"```yaml\nname: a\n```":                  "t.yaml:1: this line is a Markdown fence",
 		"turns: 5,3":                             "not a turn or a range that ascends",
 	} {
 		if _, err := loadText(t, content); !IsUserError(err) || !strings.Contains(err.Error(), want) {
