@@ -11,6 +11,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nodes/churn"
+	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -33,6 +34,25 @@ func TestTheorem1HoldsJustBelowTheBound(t *testing.T) {
 				}
 			}
 		}
+	})
+}
+
+// Lemma 1 leaves n(1 − 3δc) survivors, which at c = 0.9/(3δ) is half of one node in five.
+func TestAMeanRateUnderTheBoundIsNotEnoughForWholeNodes(t *testing.T) {
+	forBoth(t, func(t *testing.T, test spec.Test) {
+		const gap, half = text.Duration(time.Second / 15), text.Duration(50 * time.Millisecond)
+		test.Schedule = nemesis.Schedule{{Kind: nemesis.Delay, Shape: nemesis.All, Delay: half, Jitter: half}}
+		for at := gap; at < test.Duration; at += gap {
+			test.Schedule = append(test.Schedule, nemesis.Fault{
+				Kind: nemesis.Churn, At: at, Shape: nemesis.Oldest, Depart: nemesis.Leaves, Join: nemesis.NodeName(5 + int(at/gap)),
+			})
+		}
+		runs := simtest.Seeds(t, test, 1, 20)
+		violated := slices.DeleteFunc(runs, func(run outcome.Run) bool { return run.Verdict != checkers.Invalid })
+		if len(violated) == 0 || !slices.Contains(violated[0].Broken(), "churn-rate") {
+			t.Errorf("want violations that name the churn, got %+v", violated)
+		}
+		t.Logf("%d of 20 seeds are invalid", len(violated))
 	})
 }
 
