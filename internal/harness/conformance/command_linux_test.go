@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -10,10 +11,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/docker/docker/client"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/testenv"
+	"github.com/faultline/faultline/internal/testenv/testssh"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // A controller is the faultline command, as a user runs it.
@@ -72,4 +77,15 @@ func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
 			t.Error(c)
 		}
 	})
+}
+
+func TestDockerIsReachedOverSSH(t *testing.T) {
+	testenv.Program(t, "docker")
+	s, servers := newSite(t, spec.OnDocker, 0), testssh.Start(t, 1, "SetEnv DOCKER_HOST="+cmp.Or(os.Getenv("DOCKER_HOST"), client.DefaultDockerHost))
+	c := s.command(t, "run", "quorum", "--nodes", "1", "--faults", "none", "--duration", "1s")
+	script(t, c.Dir, "ssh", "exec "+text.ShellWords(testenv.Program(t, "ssh"), "-F", servers.Config)+` "$@"`)
+	c.Env = append(c.Env, "DOCKER_HOST=ssh://"+servers.Names[0], "PATH="+c.Dir+":"+os.Getenv("PATH"))
+	if c.Run() != nil {
+		t.Error(c)
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -85,8 +86,8 @@ func TestAnOrdinaryUserOnAStrictHostGetsRootBySudo(t *testing.T) {
 	hosts := open(t, settings, configFor(t, 1))
 	for range 2 {
 		client, host := connect(t, hosts)
-		if id := shell(t, client, "id -u"); id != "0" || host.Address != s.Hosts[0].Addr {
-			t.Errorf("the node is user %s at %v", id, host.Address)
+		if id := shell(t, client, "id -u"); id != "0" || host.Address != s.Hosts[0].Addr || !slices.Equal(host.SparePorts, []uint16{22}) {
+			t.Errorf("the node is user %s at %v, and faults spare %v", id, host.Address, host.SparePorts)
 		}
 		if _, err := hosts.Add(t.Context(), "more"); !errors.Is(err, backend.ErrFull) {
 			t.Errorf("a second node on one host: %v", err)
