@@ -24,7 +24,7 @@ import (
 const insideVariable = "FAULTLINE_TESTNET"
 
 var (
-	unavailable = errors.New("TestMain must call testnet.Main")
+	errUnavailable = errors.New("TestMain must call testnet.Main")
 	networks    atomic.Int32
 )
 
@@ -32,7 +32,7 @@ var (
 // that nothing they make or start outlives them.
 func Main(m *testing.M) {
 	if os.Getenv(insideVariable) != "" {
-		unavailable = settle()
+		errUnavailable = settle()
 		os.Exit(m.Run())
 	}
 	runtime.LockOSThread() // Pdeathsig is tied to the thread
@@ -46,7 +46,7 @@ func Main(m *testing.M) {
 		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
 		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
 	}
-	if unavailable = cmd.Start(); unavailable != nil {
+	if errUnavailable = cmd.Start(); errUnavailable != nil {
 		os.Exit(m.Run())
 	}
 	_ = cmd.Wait()
@@ -86,7 +86,7 @@ func New(t testing.TB, hosts int) *Network { return build(t, hosts, "10.213.%d.0
 func New6(t testing.TB, hosts int) *Network { return build(t, hosts, "fd00:f17:%d::/64") }
 
 func build(t testing.TB, hosts int, pattern string) *Network {
-	testenv.Need(t, "namespaces", unavailable)
+	testenv.Need(t, "namespaces", errUnavailable)
 	number := networks.Add(1)
 	subnet := netip.MustParsePrefix(fmt.Sprintf(pattern, number%256))
 	n := &Network{Addr: subnet.Addr().Next()}
