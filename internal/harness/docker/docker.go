@@ -19,6 +19,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/backend"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/harness/tunnel"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // requestTimeout bounds a request that must run to its end even after Ctrl-C:
@@ -77,7 +78,7 @@ func connect(ctx context.Context) (*client.Client, types.Version, error) {
 	options := []client.Opt{client.FromEnv, client.WithAPIVersionNegotiation()}
 	if host := os.Getenv(client.EnvOverrideHost); strings.HasPrefix(host, "ssh://") {
 		options = append(options, client.WithDialContext(func(context.Context, string, string) (net.Conn, error) {
-			return tunnel.Open("ssh", "-T", "--", host, "docker", "system", "dial-stdio") // as Docker's own command does
+			return tunnel.Open(text.ShellWords("ssh", "-T", "--", host, "docker", "system", "dial-stdio")) // as Docker's own command does
 		}))
 	}
 	engine, err := client.NewClientWithOpts(options...)

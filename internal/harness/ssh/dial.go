@@ -103,7 +103,7 @@ func shakeHands(ctx context.Context, conn net.Conn, t *target, config *ssh.Clien
 
 func (d *dialer) reach(ctx context.Context, t *target) (net.Conn, error) {
 	if t.proxy != "" {
-		return tunnel.Open("sh", "-c", "exec "+t.proxy)
+		return tunnel.Open(t.proxy)
 	}
 	dial := new(net.Dialer).DialContext
 	if t.jump != nil {

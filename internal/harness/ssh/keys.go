@@ -2,24 +2,18 @@ package ssh
 
 import (
 	"bytes"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"net"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
-	"sync"
 
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/agent"
-	"golang.org/x/term"
 )
-
-const passphraseVariable = "FAULTLINE_SSH_PASSPHRASE"
 
 type keyFile struct {
 	path string
@@ -153,50 +147,4 @@ func (k lockedKey) SignWithAlgorithm(random io.Reader, data []byte, algorithm st
 		return choosy.SignWithAlgorithm(random, data, algorithm)
 	}
 	return signer.Sign(random, data)
-}
-
-// unlocked spares the user a question for each host and each run of a campaign.
-var unlocked = struct {
-	sync.Mutex
-	keys map[string]ssh.Signer
-}{keys: map[string]ssh.Signer{}}
-
-func (k lockedKey) unlock() (ssh.Signer, error) {
-	unlocked.Lock()
-	defer unlocked.Unlock()
-	if signer := unlocked.keys[string(k.content)]; signer != nil {
-		return signer, nil
-	}
-	passphrase, err := askPassphrase(k.path)
-	if err != nil {
-		return nil, err
-	}
-	signer, err := ssh.ParsePrivateKeyWithPassphrase(k.content, passphrase)
-	if errors.Is(err, x509.IncorrectPasswordError) {
-		return nil, fmt.Errorf("the passphrase for %s is wrong", k.path)
-	} else if err != nil {
-		return nil, fmt.Errorf("cannot unlock %s: %w", k.path, err)
-	}
-	unlocked.keys[string(k.content)] = signer
-	return signer, nil
-}
-
-func askPassphrase(path string) ([]byte, error) {
-	if passphrase := os.Getenv(passphraseVariable); passphrase != "" {
-		return []byte(passphrase), nil
-	}
-	question := fmt.Sprintf("Passphrase for %s: ", path)
-	if input := int(os.Stdin.Fd()); term.IsTerminal(input) {
-		fmt.Fprint(os.Stderr, question)
-		defer fmt.Fprintln(os.Stderr)
-		return term.ReadPassword(input)
-	}
-	if program := os.Getenv("SSH_ASKPASS"); program != "" {
-		answer, err := exec.Command(program, question).Output()
-		if err != nil {
-			return nil, fmt.Errorf("SSH_ASKPASS gave no passphrase for %s: %w", path, err)
-		}
-		return bytes.TrimRight(answer, "\r\n"), nil
-	}
-	return nil, fmt.Errorf("%s needs a passphrase, and there is no terminal to ask at; use ssh-add, or set %s", path, passphraseVariable)
 }

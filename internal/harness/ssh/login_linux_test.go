@@ -108,7 +108,10 @@ func TestEachKindOfKeyLogsIn(t *testing.T) {
 	expectLogin(t, s, withLocked, "", "needs a passphrase")
 	t.Setenv(passphraseVariable, "open barley")
 	expectLogin(t, s, withLocked, "", "is wrong")
-	t.Setenv(passphraseVariable, "open sesame")
+	t.Setenv(passphraseVariable, "")
+	asker := t.TempDir() + "/ask"
+	check(t, os.WriteFile(asker, []byte("#!/bin/sh\necho open sesame\n"), 0o755))
+	t.Setenv("SSH_ASKPASS", asker)
 	expectLogin(t, s, withLocked, "", "")
 
 	held, keyring := edKey(), sshagent.NewKeyring()
@@ -147,7 +150,7 @@ func TestJumpHostsAndProxiesLeadToTheHost(t *testing.T) {
 	expectLogin(t, s, spec.SSH{}, config+"\nHost host1\nProxyJump host2", "")
 	expectLogin(t, s, spec.SSH{Jump: "host2:23"}, config, "jump host host2:23: cannot connect")
 	expectLogin(t, s, spec.SSH{}, fmt.Sprintf("ProxyCommand %s -F %s -i %s -W %%h:%%p host2", testenv.Program(t, "ssh"), s.Config, jumpKey), "")
-	expectLogin(t, s, spec.SSH{}, "ProxyCommand ls /no-such-proxy", "/no-such-proxy")
+	expectLogin(t, s, spec.SSH{}, "ProxyCommand sh -c 'echo no way >&2'", "said:\n    no way")
 }
 
 func TestAHostThatCannotServeIsRefusedWithTheReason(t *testing.T) {

@@ -13,15 +13,17 @@ import (
 
 type conn struct {
 	net.Conn
-	cmd    *exec.Cmd
-	stderr stdio.Tail
+	command string
+	cmd     *exec.Cmd
+	stderr  stdio.Tail
 }
 
-// Open starts a program, which is killed when the connection closes. If it fails,
-// reads and writes fail with what it printed.
-func Open(program string, args ...string) (net.Conn, error) {
+// Open starts a shell command, which is killed when the connection closes. If it
+// fails, reads and writes fail with what it printed.
+func Open(command string) (net.Conn, error) {
 	ours, theirs := net.Pipe()
-	c := &conn{Conn: ours, cmd: exec.Command(program, args...)}
+	// The terminal's Ctrl-C must not end it: the run still has to heal and clean up.
+	c := &conn{Conn: ours, command: command, cmd: exec.Command("sh", "-c", "trap '' INT; exec "+command)}
 	c.cmd.Stdout, c.cmd.Stderr, c.cmd.WaitDelay = theirs, &c.stderr, time.Second
 	stdin, err := c.cmd.StdinPipe()
 	if err == nil {
@@ -55,7 +57,7 @@ func (c *conn) explain(err error) error {
 	if err == nil || c.stderr.String() == "" {
 		return err
 	}
-	return fmt.Errorf("%w; %s said:\n%s", err, c.cmd.Args[0], &c.stderr)
+	return fmt.Errorf("%w; `%s` said:\n%s", err, c.command, &c.stderr)
 }
 
 // RemoteAddr has the form that checks of host keys insist on.
