@@ -23,6 +23,7 @@ import (
 
 const (
 	greetingTimeout = 30 * time.Second
+	setupTimeout    = 2 * time.Minute
 	maxNoiseBytes   = 1 << 20
 	// quitTimeout leaves time for tear-down commands.
 	quitTimeout = teardownTimeout + 2*patience
@@ -63,6 +64,8 @@ func Connect(ctx context.Context, host backend.Host, epoch time.Time, setup Setu
 		host.Stream.Close()
 		return nil, errors.Join(c.withStderr(err), host.Release())
 	}
+	ctx, cancel := context.WithTimeoutCause(ctx, setupTimeout, fmt.Errorf("the agent did not set its host up within %v", setupTimeout))
+	defer cancel()
 	hostEpoch, err := c.clock.synchronise(ctx, c, epoch)
 	if err == nil {
 		var a answer

@@ -72,7 +72,8 @@ func Serve(in io.Reader, out io.WriteCloser) error {
 	ended := make(chan error, 2)
 	go func() { ended <- a.converse(session) }()
 	go func() {
-		if stream.fallsSilent(a.stopped, func() {}) {
+		// Its own heartbeat keeps a slow command from passing for silence.
+		if stream.fallsSilent(a.stopped, func() { go func() { _, _ = session.Ping() }() }) {
 			ended <- fmt.Errorf("the controller was silent for %v", patience)
 		}
 	}()
