@@ -110,7 +110,9 @@ func (s *Site) isFolder(name string) bool {
 	return err == nil && info.IsDir()
 }
 
-func (s *Site) onDisk(name string) string { return filepath.Join(s.root.Name(), filepath.FromSlash(name)) }
+func (s *Site) onDisk(name string) string {
+	return filepath.Join(s.root.Name(), filepath.FromSlash(name))
+}
 
 func (s *Site) holdsReport(name string) bool { return s.isFolder(name) && hasReport(s.onDisk(name)) }
 

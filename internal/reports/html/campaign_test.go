@@ -117,7 +117,7 @@ func TestAGroupLinksToItsShrunkRun(t *testing.T) {
 	if _, err := chromedp.RunResponse(p.ctx, chromedp.MouseClickXY(r.X+5, r.Y+5)); err != nil {
 		t.Fatal(err)
 	}
-	p.shows("#violation", "read x → 1")
+	p.shows("#violation", "read → 1")
 }
 
 func TestACampaignThatHasJustBegun(t *testing.T) {

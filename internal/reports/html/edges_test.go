@@ -32,7 +32,7 @@ func TestAnInterruptedRun(t *testing.T) {
 	p.shows("#quantiles", "write ? info 1 never completed")
 	p.focus("#stage")
 	p.press("nnnnnnn")
-	p.shows("#inspector", "write x: 2", "it never completed")
+	p.shows("#inspector", "write 2", "it never completed")
 	p.press("ff")
 	p.shows("#inspector", "partition", "Lasted to the end")
 }
@@ -45,9 +45,9 @@ func TestOperationsOfZeroLength(t *testing.T) {
 			s.call(step, step, 1, "n1", "write", "x", "2", history.OK)
 			s.call(2*step, 2*step, 2, "n1", "read", "x", "1", history.OK)
 			p := open(t, runPage(t, judge(t, "register", s.ops)))
-			p.is("#violation .row .what", "write x: 1 | write x: 2 | read x → 1")
+			p.is("#violation .row .what", "write 1 | write 2 | read → 1")
 			p.is("#in-view", "3 operations and 0 events in view.")
-			p.click("#violation .row.last")
+			p.click("#violation .row.culprit")
 			if r := p.find("#lanes .selected"); r.Width < 5 {
 				t.Errorf("the read is %v pixels wide", r.Width)
 			}
@@ -60,9 +60,9 @@ func TestTheFirstOperationIsTheBadOne(t *testing.T) {
 	s.call(0, 5, 0, "n1", "read", "x", "3", history.OK)
 	s.call(10, 20, 0, "n1", "write", "x", "1", history.OK)
 	p := open(t, runPage(t, judge(t, "register", s.ops)))
-	p.is("#violation .row.last .what", "read x → 3")
+	p.is("#violation .row.culprit .what", "read → 3")
 	p.shows("#violation", "No fault had been injected by then.")
-	p.click("#violation .row.last")
+	p.click("#violation .row.culprit")
 	p.shows("#inspector", "Began 0.000000 s", "Index 0 and 1")
 }
 
@@ -98,7 +98,7 @@ func TestLargeIntegersShowExactly(t *testing.T) {
 	}
 	p := open(t, runPage(t, e))
 	p.shows(".facts", "18446744073709551615")
-	p.shows("#violation", "read "+odd+" → "+huge)
+	p.shows("#violation", "read → "+huge, "key "+odd)
 	p.is("#ring tbody tr", odd+" ● left out | 9007199254740995 the target | 9007199254740997 ■ not among the nearest")
 	p.click("#zoom-all")
 	p.click("#filter-key")
@@ -106,7 +106,7 @@ func TestLargeIntegersShowExactly(t *testing.T) {
 	p.shows("#in-view", "2 operations")
 	p.focus("#stage")
 	p.press("n")
-	p.is("#inspector h3", "write "+odd+": "+odd)
+	p.is("#inspector h3", "write "+odd)
 }
 
 // A page is wanted most when something is off, so no history or witness may prevent one.

@@ -27,6 +27,8 @@ type story struct {
 	Earlier, Later int
 
 	key history.Value
+	// accused says that a witness holds an update of the element.
+	accused bool
 }
 
 // step is an update, or a run of reads that agree.
@@ -60,7 +62,7 @@ func newElementPicture(t *trace, run outcome.Run, s subject) *elementPicture {
 			continue
 		}
 		if st := stories[op.Value]; st != nil && isUpdate(op) {
-			st.key = op.Key
+			st.key, st.accused = op.Key, st.accused || inWitness[n]
 			st.add(t, e, step{Kind: "update", What: name(op.F) + ", " + t.kind(e), Witness: inWitness[n]})
 		} else if (op.F == "read" || op.F == "get") && t.outcome(e) == history.OK {
 			sawSet = addRead(t, e, stories, inWitness[n]) || sawSet
@@ -118,7 +120,7 @@ func addRead(t *trace, e entry, stories map[history.Value]*story, witness bool) 
 		if slices.Contains(elements, element) {
 			kind = "seen"
 		}
-		st.add(t, e, step{Kind: kind, What: kind, Reads: 1, Witness: witness})
+		st.add(t, e, step{Kind: kind, What: kind, Reads: 1, Witness: witness && st.accused})
 	}
 	return true
 }

@@ -193,7 +193,7 @@ func describeClock(line outcome.FaultLine) string {
 	} else if line.Drift < 0 {
 		effects = append(effects, "runs "+number(-100*line.Drift)+"% slow")
 	}
-	return "the clock of " + names(line.Nodes) + " " + strings.Join(effects, ", ")
+	return strings.Join(effects, ", ") + " on " + names(line.Nodes)
 }
 
 func describeChurn(line outcome.FaultLine) string {

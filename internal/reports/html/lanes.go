@@ -35,35 +35,64 @@ type process struct {
 // newClientLanes follows Jepsen's convention: a client whose operation ends as
 // info goes on under its process number plus the number of clients.
 func newClientLanes(t *trace) clientLanes {
+	// A client skips a number that is in use, as by one that makes the final reads.
+	const maxSkipped = 2
 	processes := listProcesses(t)
-	lanes := clientLanes{of: make(map[int]int, len(processes))}
-	clients := 1
-	for clients <= maxClientLanes && !takeTurns(processes, clients) {
-		clients++
-	}
-	place := func(i int) int { return processes[i].number % clients }
-	if clients > maxClientLanes {
-		place = func(i int) int { return processes[i].number }
-		if lanes.shared = len(processes) > maxClientLanes; lanes.shared {
-			place = func(i int) int { return i % maxClientLanes }
+	stride := guessStride(processes)
+	var founders []int
+	founderOf, vacant := make(map[int]int, len(processes)), map[int]process{}
+	for _, p := range processes {
+		founder := p.number
+		for steps := 1; steps <= 1+maxSkipped && founder == p.number; steps++ {
+			if before, found := vacant[p.number-steps*stride]; found && before.last < p.first {
+				founder = founderOf[before.number]
+				delete(vacant, before.number)
+			}
+		}
+		if founderOf[p.number] = founder; founder == p.number {
+			founders = append(founders, founder)
+		}
+		if p.retired {
+			vacant[p.number] = p
 		}
 	}
-	used := map[int]bool{}
-	for i := range processes {
-		used[place(i)] = true
+	slices.Sort(founders)
+	lanes := clientLanes{of: founderOf, shared: len(founders) > maxClientLanes}
+	for number, founder := range founderOf {
+		lane, _ := slices.BinarySearch(founders, founder)
+		lanes.of[number] = lane % maxClientLanes
 	}
-	places := slices.Sorted(maps.Keys(used))
-	for _, p := range places {
+	for _, founder := range head(founders, maxClientLanes) {
 		if lanes.shared {
 			lanes.names = append(lanes.names, "clients")
 		} else {
-			lanes.names = append(lanes.names, "client "+strconv.Itoa(p))
+			lanes.names = append(lanes.names, "client "+strconv.Itoa(founder))
 		}
 	}
-	for i, p := range processes {
-		lanes.of[p.number], _ = slices.BinarySearch(places, place(i))
-	}
 	return lanes
+}
+
+// guessStride returns the number of clients that gives the most retired processes
+// a successor, and of those the one with which successors follow soonest.
+func guessStride(processes []process) int {
+	const sample = 2000
+	byNumber := map[int]process{}
+	for _, p := range head(processes, sample) {
+		byNumber[p.number] = p
+	}
+	var best, mostHeirs, leastWait int
+	for stride := 1; stride <= maxClientLanes; stride++ {
+		var heirs, wait int
+		for _, p := range byNumber {
+			if heir, found := byNumber[p.number+stride]; found && p.retired && p.last < heir.first {
+				heirs, wait = heirs+1, wait+heir.first-p.last
+			}
+		}
+		if heirs > mostHeirs || heirs == mostHeirs && wait < leastWait {
+			best, mostHeirs, leastWait = stride, heirs, wait
+		}
+	}
+	return best
 }
 
 // listProcesses returns the processes in order of their first line.
@@ -80,29 +109,9 @@ func listProcesses(t *trace) []process {
 			at, seen[number] = len(processes), len(processes)
 			processes = append(processes, process{number: number, first: e.first})
 		}
-		processes[at].last, processes[at].retired = max(e.first, e.last), e.last != nowhere && t.outcome(e) == history.Info
+		processes[at].last, processes[at].retired = e.end(), e.last != nowhere && t.outcome(e) == history.Info
 	}
 	return processes
-}
-
-// takeTurns reports whether that many clients could have been all the processes.
-func takeTurns(processes []process, clients int) bool {
-	latest := make([]*process, clients)
-	for i := range processes {
-		p := &processes[i]
-		if p.number < 0 {
-			return false
-		}
-		before := latest[p.number%clients]
-		if before == nil && p.number >= clients {
-			return false
-		}
-		if before != nil && (!before.retired || before.last > p.first || p.number != before.number+clients) {
-			return false
-		}
-		latest[p.number%clients] = p
-	}
-	return true
 }
 
 // nodeLane is a node and the stretches for which it was up.

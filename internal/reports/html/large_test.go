@@ -57,8 +57,8 @@ func TestAMillionOperations(t *testing.T) {
 	p.is("#coverage .tiles dd", "1,000,000 | 500,000 | 500,000 | 0")
 	p.shows("#summarised", "of the 1,000,000 operations and events, around the violation", "are summarised", "the rest is in the run's logs folder")
 	p.shows("#in-view", "Flat bars summarise the rest.")
-	p.is("#violation .row:not(.fault) .what", "write x: 0 | write x: 700000")
-	p.click("#violation .row.last")
+	p.is("#violation .row:not(.fault) .what", "write 0 | write 700000")
+	p.click("#violation .row.culprit")
 	p.shows("#inspector .log .during", "stored 700000")
 	p.shows("#inspector", "n1 cut off from the rest")
 

@@ -14,7 +14,7 @@ import (
 const (
 	maxBuckets = 160
 	// opsPerBucket keeps a short run's rates and quantiles from being mere noise.
-	opsPerBucket   = 12
+	opsPerBucket   = 40
 	maxLatencyRows = 24
 )
 

@@ -64,7 +64,7 @@ func TestMarkupInARunStaysText(t *testing.T) {
 	e.Logs = map[string]string{node: writeLog(t, "0.0055 "+markup+"\n")}
 
 	p := open(t, runPage(t, e))
-	p.click("#violation .row.last")
+	p.click("#violation .row.culprit")
 	p.click("#test summary")
 	p.keepsMarkupAsText("h1", ".facts", ".message", ".under", ".witness", "#assumptions", "#repeat", "#coverage", "#warnings", "#elements",
 		"#inspector h3", "#inspector .log", "#views", "#messages", "#quantiles", "#test pre", "#test .details", "footer")

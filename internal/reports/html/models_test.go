@@ -16,9 +16,14 @@ import (
 var failures = map[string]struct {
 	system, bug, history, picture string
 }{
-	"register":  {system: "quorum", bug: "read-one", picture: "#messages .arrow"},
-	"lookup":    {system: "multichord", bug: "inclusive-predecessor", picture: "#ring .returned.wrong"},
-	"discovery": {system: "gossip-join", bug: "one-peer", picture: "#diameter path.series"},
+	"register":         {system: "quorum", bug: "read-one", picture: "#messages .arrow"},
+	"lookup":           {system: "multichord", bug: "inclusive-predecessor", picture: "#ring .returned.wrong"},
+	"discovery":        {system: "gossip-join", bug: "one-peer", picture: "#diameter path.series"},
+	"atomic-broadcast": {system: "atom", bug: "early-delivery", picture: "#deliveries .thread.witnessed"},
+	"consensus":        {system: "cup", bug: "one-round", picture: "#messages .arrow"},
+	"membership":       {system: "cristian", bug: "slow-heartbeat", picture: "#views .view"},
+	"regular-register": {system: "churn-register", bug: "early-ack", picture: "#lanes .life"},
+	"weak-set":         {system: "churn-set", bug: "early-ack", picture: "#elements .witnessed"},
 
 	"set": {picture: "#elements .fate.lost", history: "0 :invoke :add 1|0 :ok :add 1|0 :invoke :add 2|0 :ok :add 2|0 :invoke :add 3|0 :ok :add 3|" +
 		"1 :invoke :read nil|1 :ok :read [2 3]|1 :invoke :read nil|1 :ok :read [1 2]"},
@@ -62,7 +67,7 @@ func TestAFailingRunOfEachModel(t *testing.T) {
 			if failure.picture != "" {
 				p.has(failure.picture)
 			}
-			exercise(p, "#violation .row.last")
+			exercise(p, "#violation .row.culprit")
 		})
 	}
 }

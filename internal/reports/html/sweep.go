@@ -17,8 +17,9 @@ type curve struct {
 
 type curveRow struct {
 	outcome.Point
-	// Cell is the number of the point's cell, or nowhere.
-	Cell int
+	// Cell is the number of the point's cell, or nowhere, and Label words it.
+	Cell  int
+	Label string
 }
 
 // sweepChart is what scripts/campaign/sweep.js reads.
@@ -43,7 +44,7 @@ func WriteSweep(w io.Writer, s outcome.Sweep) error {
 		for _, point := range series.Points {
 			cell := cellAt(s, series, point)
 			point.Value = name(point.Value)
-			c.Rows, shown.Points = append(c.Rows, curveRow{point, cell}), append(shown.Points, point)
+			c.Rows, shown.Points = append(c.Rows, curveRow{point, cell, strings.TrimSpace(chart.Parameter + "=" + point.Value + " " + c.Label)}), append(shown.Points, point)
 		}
 		page.Curves, chart.Series = append(page.Curves, c), append(chart.Series, shown)
 	}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
@@ -16,13 +15,15 @@ import (
 type timeline struct {
 	Timed bool  `json:"timed"`
 	End   int64 `json:"end"`
-	// Focus is the stretch that the first violation's witness spans.
+	// Focus runs from the start of the first violation's witness to the end of its culprit.
 	Focus      *[2]int64         `json:"focus"`
+	Culprit    string            `json:"culprit,omitempty"`
 	Clients    []string          `json:"clients,omitempty"`
 	Nodes      []nodeLane        `json:"nodes,omitempty"`
 	Items      []json.RawMessage `json:"items"`
 	Faults     []json.RawMessage `json:"faults"`
 	Logs       []json.RawMessage `json:"logs"`
+	LogsCut    bool              `json:"logsCut,omitempty"`
 	Messages   []json.RawMessage `json:"messages"`
 	Milestones []milestone       `json:"milestones,omitempty"`
 	Load       load              `json:"load"`
@@ -71,7 +72,7 @@ type faultRecord struct {
 type subject struct {
 	// witnesses holds the positions of each shown violation's lines; none is empty.
 	witnesses [][]int
-	// position and at are the first witness's last line, or else the history's first.
+	// position and at are the last line of the first violation's culprit, or else the history's first.
 	position int
 	at       int64
 }
@@ -79,13 +80,14 @@ type subject struct {
 func newSubject(t *trace, run outcome.Run) subject {
 	var s subject
 	for _, v := range head(run.Violations, maxViolations) {
-		if lines := t.positions(v.Witness); len(lines) > 0 {
-			s.witnesses = append(s.witnesses, lines)
+		lines := t.positions(v.Witness)
+		if len(lines) == 0 {
+			continue
 		}
-	}
-	if lines := s.first(); lines != nil {
-		s.position = lines[len(lines)-1]
-		s.at = t.at[s.position]
+		if s.witnesses = append(s.witnesses, lines); len(s.witnesses) == 1 {
+			s.position = findCulprit(t, witnessEntries(t, lines), v).end()
+			s.at = t.at[s.position]
+		}
 	}
 	return s
 }
@@ -110,6 +112,9 @@ func newTimeline(t *trace, e outcome.Evidence, s subject, faults []fault, operat
 	tl := &timeline{Timed: t.timed, End: t.end, Clients: lanes.names, Load: measureLoad(t, operations)}
 	if lines := s.first(); lines != nil {
 		tl.Focus = &[2]int64{t.at[witnessEntries(t, lines)[0].first], s.at}
+		if at := t.entryAt[s.position]; at != nowhere {
+			tl.Culprit = itemID(t.ops[t.entries[at].first].Index)
+		}
 	}
 	if lanes.shared {
 		tl.omit("%s processes share %d lanes.", count(len(lanes.of)), len(lanes.names))
@@ -170,10 +175,7 @@ func newItemRecord(t *trace, e entry, lanes clientLanes, witness int) itemRecord
 	}
 	record := itemRecord{
 		Index: op.Index, From: t.at[e.first], To: t.until(e.last), Kind: t.kind(e), Lane: nowhere,
-		Process: name(op.Process.String()), Node: name(t.node(e.first)), Label: t.label(e, limit), Witness: witness,
-	}
-	if op.Key != history.Null {
-		record.Key = name(op.Key.String())
+		Process: name(op.Process.String()), Node: name(t.node(e.first)), Key: t.key(e), Label: t.label(e, limit), Witness: witness,
 	}
 	if t.isOperation(e) {
 		record.Lane = lanes.of[op.Process.Client]
@@ -223,7 +225,8 @@ func (tl *timeline) addLogs(paths map[string]string, s subject) {
 		return line
 	})
 	next, _ := slices.BinarySearchFunc(excerpt.lines, s.at, func(l logLine, at int64) int { return cmp.Compare(l.At, at) })
-	if tl.Logs = kept.spread(next).records(); excerpt.cut || kept.dropped() > 0 {
+	tl.Logs = kept.spread(next).records()
+	if tl.LogsCut = excerpt.cut || kept.dropped() > 0; tl.LogsCut {
 		tl.omit("It holds %s of the nodes' logs, %s; the rest is in the run's logs folder.", plural(len(tl.Logs), "line"), s.where())
 	}
 	if len(excerpt.unread) > 0 {

@@ -19,8 +19,8 @@ func TestTheFirstScreenExplainsTheBug(t *testing.T) {
 	p := open(t, runPage(t, e))
 	p.shows(".headline", "breaks the register specification although every assumption held")
 	p.shows("#violation", e.Run.Violations[0].Message, "Faults in force: partition.")
-	p.is("#violation .row .what", "partition nothing from n3 reaches the others | write x: 1 | write x: 2 | read x → 1")
-	p.is("#violation .row.last .what", "read x → 1")
+	p.is("#violation .row .what", "partition nothing from n3 reaches the others | write 1 | write 2 | read → 1")
+	p.is("#violation .row.culprit .what", "read → 1")
 	p.is("#assumptions tbody tr", "skew 50 ms 40 ms ✓ held")
 	p.is("#repeat code", "faultline run quorum --seed 7 | faultline replay 'runs/a b'")
 	for _, part := range []string{"#violation", "#assumptions", "#repeat"} {
@@ -58,7 +58,7 @@ func TestTheFirstScreenNeedsNoScripts(t *testing.T) {
 	p.do(chromedp.Reload())
 	allowScripts(true)
 	p.is("#stage", "")
-	p.shows("main", "read x → 1", "Faults in force: partition.", "faultline run quorum --seed 7")
+	p.shows("main", "read → 1", "Faults in force: partition.", "faultline run quorum --seed 7")
 }
 
 // lane returns the point on the screen of a moment of staleRead, in milliseconds, in a row of the stage.
@@ -75,7 +75,7 @@ func TestThePointerSelectsAndZooms(t *testing.T) {
 	p.shows("#lanes", "client 0", "client 2", "n1", "n3")
 
 	p.do(chromedp.MouseClickXY(p.lane("#lanes", 2, 590)))
-	p.shows("#inspector", "read x → 1", "Node n3", "Took 20 ms", "of the first violation", "partition nothing from n3")
+	p.shows("#inspector", "read → 1", "Node n3", "Took 20 ms", "of the first violation", "partition nothing from n3")
 	p.is("#inspector .log .during", "0.5900 | n3 | answering from cache")
 
 	p.do(chromedp.MouseClickXY(p.lane("#heading", 2, 650)))
@@ -86,7 +86,7 @@ func TestThePointerSelectsAndZooms(t *testing.T) {
 	to, _ := p.lane("#overview", 0, 780)
 	p.do(chromedp.DragAndDropXY(from, y, to, y))
 	p.is("#in-view", "1 operation and 0 events in view.")
-	p.shows("#lanes", "✕ write y: 8")
+	p.shows("#lanes", "✕ write 8")
 
 	from, y = p.lane("#lanes", 0, 900)
 	to, _ = p.lane("#lanes", 0, 50)
@@ -94,7 +94,7 @@ func TestThePointerSelectsAndZooms(t *testing.T) {
 	p.is("#in-view", "0 operations and 1 event in view.")
 
 	p.click("#zoom-violation")
-	p.shows("#lanes", "read x → 1")
+	p.shows("#lanes", "read → 1")
 }
 
 func TestTheKeyboardAloneWorks(t *testing.T) {
@@ -112,11 +112,11 @@ func TestTheKeyboardAloneWorks(t *testing.T) {
 		}
 	}
 	p.press("0nnnn")
-	p.is("#inspector h3", "write y: 7")
+	p.is("#inspector h3", "write 7")
 	p.press("np")
-	p.is("#announcer", "write y: 7, ok")
+	p.is("#announcer", `write 7 · key "y", ok`)
 	p.press("ffd")
-	p.shows("#inspector", "the clock of n2 40 ms ahead")
+	p.shows("#inspector", "40 ms ahead on n2")
 	p.press(kb.Escape + "++")
 	p.is("#inspector h3", "")
 	p.is("#in-view", "3 operations and 0 events in view.")
@@ -137,7 +137,7 @@ func TestALinkKeepsTheView(t *testing.T) {
 	p.focus("#stage")
 	p.press("n+")
 	p.is("#in-view", "1 operation and 0 events in view.")
-	p.shows("#inspector", "write y: 9", "? info", "no quorum")
+	p.shows("#inspector", "write 9", "? info", "no quorum")
 	before := p.text("#timeline")
 	p.until("location.hash.includes('select=') && !location.hash.includes('from=0&')")
 

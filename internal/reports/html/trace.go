@@ -31,6 +31,9 @@ type entry struct {
 	first, last int
 }
 
+// end returns the position of the entry's last line.
+func (e entry) end() int { return max(e.first, e.last) }
+
 // newTrace accepts any lines, since a page is wanted most when something is off.
 func newTrace(ops []history.Op) *trace {
 	t := &trace{ops: ops, at: make([]int64, len(ops)), entryAt: make([]int32, len(ops))}
@@ -137,17 +140,19 @@ func (t *trace) node(position int) string {
 	return cmp.Or(op.Node, op.Process.Name)
 }
 
-// label words an entry as "write x 7" or "read x → 7", with values cut to limit.
+// key returns an entry's key as JSON, or "" if it has none.
+func (t *trace) key(e entry) string {
+	if key := t.ops[e.first].Key; key != history.Null {
+		return name(key.String())
+	}
+	return ""
+}
+
+// label words an entry as "write 7" or "read → 7", with values cut to limit.
 func (t *trace) label(e entry, limit int) string {
 	first := &t.ops[e.first]
 	label := name(first.F)
-	if first.Key != history.Null {
-		label += " " + name(bare(first.Key))
-	}
 	if first.Value != history.Null {
-		if first.Key != history.Null {
-			label += ":"
-		}
 		label += " " + brief(first.Value.String(), limit)
 	}
 	if e.last > e.first && t.ops[e.last].Type == history.OK {

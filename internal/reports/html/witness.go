@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -40,9 +39,10 @@ type witnessRow struct {
 	Select           string
 	Kind             string
 	Who, What, Where string
+	Key, Indexes     string
 	When, Error      string
-	// Last marks the row that holds the witness's last line.
-	Last bool
+	// Culprit marks the row at which things went wrong.
+	Culprit bool
 	// Left and Width are percentages of the picture. Tail says that the
 	// operation may still take effect after its bar.
 	Left, Width float64
@@ -68,15 +68,17 @@ func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
 	for _, e := range entries {
 		last = max(last, e.last)
 	}
-	if out.MoreRows = max(0, len(entries)-maxWitnessRows); out.MoreRows > 0 {
-		entries = slices.Delete(entries, maxWitnessRows/4, maxWitnessRows/4+out.MoreRows)
-	}
-	for _, e := range entries {
-		row := entryRow(t, e)
-		row.Last = e.first == lines[len(lines)-1] || e.last == lines[len(lines)-1]
+	culprit := findCulprit(t, entries, v)
+	for i, e := range entries {
+		if e != culprit && i >= maxWitnessRows/4 && i < len(entries)-maxWitnessRows*3/4 {
+			out.MoreRows++
+			continue
+		}
+		row := entryRow(t, e, faults)
+		row.Culprit = e == culprit
 		out.Rows = append(out.Rows, row)
 	}
-	out.addFaults(t, faults, first, last)
+	out.addFaults(t, faults, first, culprit)
 	out.From, out.To = t.moment(t.at[first]), t.moment(t.at[last])
 	out.placeBars(first, last)
 	return out
@@ -96,11 +98,37 @@ func witnessEntries(t *trace, lines []int) []entry {
 	return slices.Compact(entries)
 }
 
-func entryRow(t *trace, e entry) witnessRow {
+// findCulprit returns the last operation that gave the answer which the violation
+// complains of, or else whatever began last. A slow write often ends later, and is innocent.
+func findCulprit(t *trace, entries []entry, v checkers.Violation) entry {
+	if returned, stated := v.Details["returned"]; stated {
+		for _, e := range slices.Backward(entries) {
+			if e.last > e.first && t.ops[e.first].Value == history.Null && t.ops[e.last].Value == returned {
+				return e
+			}
+		}
+	}
+	for _, e := range slices.Backward(entries) {
+		if !t.ops[e.first].Process.IsNemesis() {
+			return e
+		}
+	}
+	return entries[len(entries)-1]
+}
+
+func entryRow(t *trace, e entry, faults []fault) witnessRow {
 	op := &t.ops[e.first]
-	row := witnessRow{entry: e, Kind: t.kind(e), Who: name(op.Process.String()), What: t.label(e, labelLimit), When: t.moment(t.at[e.first])}
+	row := witnessRow{
+		entry: e, Kind: t.kind(e), Who: name(op.Process.String()), What: t.label(e, labelLimit),
+		Key: t.key(e), Indexes: strconv.Itoa(op.Index),
+	}
+	if t.timed {
+		row.When = t.moment(t.at[e.first])
+	}
 	if !op.Process.IsNemesis() {
 		row.Select = itemID(op.Index)
+	} else if at := slices.IndexFunc(faults, func(f fault) bool { return f.first == e.first || f.last == e.first }); at >= 0 {
+		row.Select, row.What = faultID(t.ops[faults[at].first].Index), name(op.F)+": "+faults[at].describe()
 	}
 	if !t.isOperation(e) {
 		return row
@@ -110,6 +138,7 @@ func entryRow(t *trace, e entry) witnessRow {
 		row.Error = "never completed"
 	} else {
 		row.Error = brief(t.ops[e.last].Error, labelLimit)
+		row.Indexes += ", " + strconv.Itoa(t.ops[e.last].Index)
 	}
 	return row
 }
@@ -118,7 +147,8 @@ func entryRow(t *trace, e entry) witnessRow {
 func itemID(index int) string  { return "op-" + strconv.Itoa(index) }
 func faultID(index int) string { return "fault-" + strconv.Itoa(index) }
 
-func (v *violation) addFaults(t *trace, faults []fault, first, last int) {
+func (v *violation) addFaults(t *trace, faults []fault, first int, culprit entry) {
+	last := culprit.end()
 	var inForce []fault
 	var before *fault
 	for i, f := range faults {
@@ -128,14 +158,14 @@ func (v *violation) addFaults(t *trace, faults []fault, first, last int) {
 			before = &faults[i]
 		}
 	}
-	v.Under = underSentence(t, inForce, before, first)
+	v.Under = underSentence(t, inForce, before, first, culprit)
 	if v.MoreFaults = max(0, len(inForce)-maxFaultRows); v.MoreFaults > 0 {
 		inForce = mostTelling(inForce, last)
 	}
 	for _, f := range inForce {
 		v.Faults = append(v.Faults, witnessRow{
 			entry: entry{f.first, f.last}, Select: faultID(t.ops[f.first].Index),
-			Kind: "fault", Who: name(f.kind), What: f.describe(), When: t.moment(t.at[f.first]),
+			Kind: "fault", Who: name(f.kind), What: f.describe(),
 		})
 	}
 }
@@ -163,7 +193,7 @@ func mostTelling(faults []fault, last int) []fault {
 	return picked
 }
 
-func underSentence(t *trace, inForce []fault, before *fault, first int) string {
+func underSentence(t *trace, inForce []fault, before *fault, first int, culprit entry) string {
 	if len(inForce) == 0 && before == nil {
 		return "No fault had been injected by then."
 	}
@@ -171,13 +201,23 @@ func underSentence(t *trace, inForce []fault, before *fault, first int) string {
 		return fmt.Sprintf("No fault was in force. The last one (%s: %s) was over %s earlier.",
 			name(before.kind), before.describe(), t.distance(t.at[first]-t.at[before.last]))
 	}
-	var kinds []string
+	then, otherwise := map[string]bool{}, map[string]bool{}
 	for _, f := range inForce {
-		if kind := name(f.kind); !slices.Contains(kinds, kind) && len(kinds) < maxDetailsShown {
-			kinds = append(kinds, kind)
+		if f.overlaps(culprit.first, culprit.end()) {
+			then[f.kind] = true
+		} else {
+			otherwise[f.kind] = true
 		}
 	}
-	return "Faults in force: " + strings.Join(kinds, ", ") + "."
+	maps.DeleteFunc(otherwise, func(kind string, _ bool) bool { return then[kind] })
+	sentence := "No fault was in force at that moment."
+	if len(then) > 0 {
+		sentence = "Faults in force: " + names(slices.Sorted(maps.Keys(then))) + "."
+	}
+	if len(otherwise) > 0 {
+		sentence += " In the lead-up: " + names(slices.Sorted(maps.Keys(otherwise))) + "."
+	}
+	return sentence
 }
 
 // placeBars spaces the lines evenly. Operations take microseconds and lie seconds

@@ -26,12 +26,12 @@ function latencyChart(state) {
   }));
   if (unfiltered && view.kinds.includes('ok')) {
     ['median', '95%', '99%'].forEach((name, i) => series.push({
-      name, style: DASHES[i], shape: 'line', points: load.quantiles.map((all, bucket) => [(bucket + 0.5) * load.width, all && all[i]]),
+      name, style: `thin ${DASHES[i]}`, shape: 'line', points: load.quantiles.map((all, bucket) => [(bucket + 0.5) * load.width, all && all[i]]),
     }));
   }
-  // A logarithmic axis has no zero: operations of no length sit on its floor.
+  // A logarithmic axis has no zero: operations under a microsecond sit on its floor.
   const [least = 1e3, greatest = 1e6] = valueRange(series.map((s) => ({...s, points: s.points.filter(([, y]) => y)})));
-  const low = Math.floor(Math.log10(least)), high = Math.max(low + 1, Math.ceil(Math.log10(greatest)));
+  const low = Math.max(3, Math.floor(Math.log10(least))), high = Math.max(low + 1, Math.ceil(Math.log10(greatest)));
   /** @type {Axis} */
   const y = {
     low: 10 ** low, high: 10 ** high, log: true, words: span,

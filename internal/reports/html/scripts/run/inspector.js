@@ -23,7 +23,7 @@ function startInspector(state) {
     panel.replaceChildren();
     fill(panel, {}, item ? inspectItem(state, item) : fault ? inspectFault(state, fault) : listChoices(state));
     panel.scrollTop = 0;
-    part('#announcer').textContent = item ? `${item.label}, ${item.kind}` : fault ? `${fault.kind}: ${fault.label}` : '';
+    part('#announcer').textContent = item ? `${labelWithKey(item)}, ${item.kind}` : fault ? `${fault.kind}: ${fault.label}` : '';
     if (hadFocus) part('#stage').focus({preventScroll: true});
   });
 }
@@ -42,7 +42,7 @@ const faultChoices = (faults) =>
 function listChoices(state) {
   const items = state.visibleItems(), witness = items.filter((item) => item.witness === 1);
   const itemChoices = (/** @type {Item[]} */ all) => all.slice(0, MOST_CHOICES / 4).map((item) => choice(`op-${item.index}`,
-    html('span', {class: `ink ${item.kind}`, title: item.kind}, MARKS[item.kind]), html('code', {}, item.kind === 'event' ? `${item.node}: ${item.label}` : item.label)));
+    html('span', {class: `ink ${item.kind}`, title: item.kind}, MARKS[item.kind]), html('code', {}, item.kind === 'event' ? `${item.node}: ${item.label}` : labelWithKey(item))));
   return [
     state.view.select && html('p', {class: 'notice'}, 'That line is in a summarised stretch. The history file has it.'),
     html('p', {}, 'Select an operation for its details and the logs at that moment, or a fault to see who could reach whom.'),
@@ -73,6 +73,7 @@ function inspectItem(state, item) {
       Error: item.error,
       Witness: item.witness && html('b', {class: 'bad'}, item.witness === 1 ? 'of the first violation' : 'of a later violation'),
       Process: isOperation && `${item.process} (${clients[item.lane]})`,
+      Key: item.key,
       Node: item.node,
       [isOperation ? 'Began' : 'At']: timed && state.moment(item.from),
       Took: isOperation && (completed ? timed && span(item.to - item.from) : 'it never completed'),
@@ -109,7 +110,7 @@ function logsAround(state, {from, to}) {
     html('div', {class: 'log'},
       ...rows(lines.filter((line) => line.at < from).slice(-LOG_LINES_AROUND), ''),
       ...rows(during.slice(0, MOST_LOG_LINES_DURING), 'during'),
-      (left > 0 || !during.length) && html('span', {class: 'gap'}, left > 0 ? plural(left, 'more line') : 'no line from this moment is on the page'),
+      (left > 0 || !during.length) && html('span', {class: 'gap'}, left > 0 ? plural(left, 'more line') : state.run.logsCut ? 'no line from this moment is on the page' : 'nothing was logged at this moment'),
       ...rows(lines.filter((line) => line.at > to).slice(0, LOG_LINES_AROUND), '')),
   ];
 }

@@ -1,8 +1,8 @@
 const LANE = 22;
 const BAR = 16;
 const RULER = 22;
-/** With more nodes than this, only those that are up in the view get a lane. */
-const ALWAYS_SHOWN_NODES = 16;
+/** With more clients or nodes than this, only those that are busy or up in the view get a lane. */
+const ALWAYS_SHOWN = 12;
 
 /** @typedef {{id: string, label: string, left: number, right: number, top: number}} Target something that can be pointed at */
 
@@ -100,16 +100,17 @@ function drawHeading(state, width) {
 
 /** @type {(state: State, width: number, items: Item[]) => Rows} a row for each client and node */
 function drawLanes(state, width, items) {
-  const {clients = [], nodes: all = []} = state.run;
+  const {clients: names = [], nodes: all = [], digest} = state.run, busy = new Set(items.map((item) => item.lane));
+  const clients = [...names.keys()].filter((lane) => digest || names.length <= ALWAYS_SHOWN || busy.has(lane));
   const nodes = all.filter((node) => (state.view.node
     ? node.name === state.view.node
-    : all.length <= ALWAYS_SHOWN_NODES || node.lives.some((life) => state.inView(life))));
+    : all.length <= ALWAYS_SHOWN || node.lives.some((life) => state.inView(life))));
   const rowOf = new Map(nodes.map((node, i) => [node.name, clients.length + i]));
-  const rows = new Rows(state, width, [...clients, ...rowOf.keys()], 0);
+  const rows = new Rows(state, width, [...clients.map((lane) => names[lane]), ...rowOf.keys()], 0);
   drawFaultBands(rows, rowOf);
   drawDigest(rows);
   nodes.forEach((node, i) => drawLives(rows, node, clients.length + i));
-  drawItems(rows, items, (item) => (item.kind === 'event' ? rowOf.get(item.node ?? '') : item.lane));
+  drawItems(rows, items, (item) => (item.kind === 'event' ? rowOf.get(item.node ?? '') : clients.indexOf(item.lane)));
   for (const {at, text} of state.run.milestones ?? []) {
     rows.picture.append(path('milestone', `M${rows.x(at)} 0V${rows.height}`), caption(rows.x(at) + 4, rows.height - 16, text, {class: 'halo'}));
   }
@@ -186,12 +187,13 @@ function drawItems(rows, items, rowOf) {
     if (item.kind !== 'event') shapes[`shape ${item.kind}`].add(box(left, top, Math.round(length), BAR));
     else if (!/^(crash|left)\b/.test(item.label)) shapes['shape event'].add(symbols.diamond(middle, top + BAR / 2, 4.5));
     if (item.witness) shapes[item.witness === 1 ? 'marked' : 'marked other'].add(box(left - 1, top - 1, length + 2, BAR + 2));
-    rows.targets.push({id: `op-${item.index}`, label: `${MARKS[item.kind]} ${item.label}`, left, right, top});
+    rows.targets.push({id: `op-${item.index}`, label: `${MARKS[item.kind]} ${labelWithKey(item)}`, left, right, top});
     // A label goes inside its bar if it can, and otherwise in the gap that follows.
     const words = item.kind === 'fail' || item.kind === 'info' ? `${MARKS[item.kind]} ${item.label}` : item.label;
     const inside = Math.max(left, rows.gutter) + 4, gap = (nextLeft.get(row) ?? rows.width) - right - 8;
     const isInside = right - inside >= Math.min(words.length * CHARACTER, gap);
-    const shown = fitted(words, isInside ? right - inside - 2 : gap);
+    const room = isInside ? right - inside - 2 : gap, keyed = labelWithKey({...item, label: words});
+    const shown = keyed.length * CHARACTER <= room ? keyed : fitted(words, room);
     if (shown.length >= Math.min(8, words.length)) labels.push(caption(isInside ? inside : right + 4, top + 12, shown, {class: 'label'}));
     else if (item.kind === 'fail') shapes.cross.add(symbols.cross(Math.round(middle), top + BAR / 2, 3));
     nextLeft.set(row, left);

@@ -48,7 +48,10 @@ function startMessages(state) {
     turnTo(steps.filter((step) => step.at <= (run.focus?.[1] ?? Infinity)).length + 2 - STEPS_PER_PAGE);
   };
   offer('#message-type', types);
-  offer('#message-node', sortedNames(run.messages.flatMap((message) => [message.from, message.to])));
+  const nodes = sortedNames(run.messages.flatMap((message) => [message.from, message.to])), suspect = state.items.get(run.culprit ?? '')?.node;
+  offer('#message-node', nodes);
+  // Among many messages, those of the node that went wrong tell the most.
+  if (suspect && nodes.includes(suspect) && run.messages.length > 2 * STEPS_PER_PAGE) field('#message-node').value = suspect;
   part('#message-type').onchange = part('#message-node').onchange = filter;
   part('#messages-earlier').onclick = () => turnTo(start - STEPS_PER_PAGE + 4);
   part('#messages-later').onclick = () => turnTo(start + STEPS_PER_PAGE - 4);

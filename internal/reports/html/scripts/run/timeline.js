@@ -47,8 +47,8 @@ function startTimeline(state) {
     }
     part('#overview').replaceChildren(drawOverview(state, part('#overview').clientWidth));
     part('#in-view').textContent = describeView(state, items);
-    // The page opens on the lane of the witness's last line.
-    const wanted = state.view.select || (revealed === undefined && `op-${items.filter((item) => item.witness === 1).pop()?.index}`);
+    // The page opens on the lane of the culprit.
+    const wanted = state.view.select || (revealed === undefined && state.run.culprit);
     const chosen = drawn[1].targets.find((target) => target.id === wanted);
     if (chosen && revealed !== chosen.id) {
       stage.scrollTop = clamp(stage.scrollTop, chosen.top + LANE + drawn[0].height - stage.clientHeight, chosen.top - 4);

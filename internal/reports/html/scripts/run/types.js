@@ -43,11 +43,13 @@
  * @property {boolean} timed
  * @property {number} end
  * @property {[number, number] | null} focus
+ * @property {string} [culprit] the id of the item at which things went wrong
  * @property {string[]} [clients]
  * @property {NodeLane[]} [nodes]
  * @property {Item[]} items
  * @property {Fault[]} faults
  * @property {LogLine[]} logs
+ * @property {boolean} [logsCut] the logs hold more
  * @property {Message[]} messages
  * @property {{at: number, text: string}[]} [milestones]
  * @property {{width: number, counts: number[][], quantiles: (number[] | null)[]}} load
@@ -70,5 +72,8 @@ const OUTCOMES = /** @type {const} */ (['ok', 'fail', 'info']);
 
 /** @type {Kind[]} */
 const KINDS = [...OUTCOMES, 'event'];
+
+/** @type {(item: Item) => string} */
+const labelWithKey = ({label, key}) => (key ? `${label} · key ${key}` : label);
 
 const MARKS = {ok: '✓', fail: '✕', info: '?', event: '◆'};
