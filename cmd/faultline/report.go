@@ -16,6 +16,7 @@ func reportCommand() *cobra.Command {
 		Use:   "report RUN|CAMPAIGN",
 		Short: "Write the HTML report of a stored run, campaign or sweep again",
 		Long: `Write report.html into the folder of a run, campaign or sweep, and print its path.
+A campaign's JUnit XML and Markdown, and a sweep's CSV and JSON, are written too.
 
 Each of them writes its own report as it ends. Use this after a kill, or to get
 the pages of a newer release. A run that has no result is judged first. The exit

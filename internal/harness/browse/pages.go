@@ -2,7 +2,6 @@
 package browse
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -11,16 +10,16 @@ import (
 
 	"github.com/faultline/faultline/internal/harness/campaign"
 	"github.com/faultline/faultline/internal/harness/folder"
+	"github.com/faultline/faultline/internal/harness/publish"
 	"github.com/faultline/faultline/internal/harness/runner"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/harness/sweep"
-	"github.com/faultline/faultline/internal/reports/html"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
 func hasReport(dir string) bool { return folder.IsRun(dir) || campaign.Is(dir) }
 
-// Rewrite writes the page of a run, campaign or sweep into its folder, and returns its path.
+// Rewrite writes the reports of a run, campaign or sweep into its folder, and returns the page's path.
 // A run that was killed before it had a result is judged first.
 func Rewrite(ctx context.Context, dir string) (string, error) {
 	if _, err := os.Stat(dir); err != nil {
@@ -35,46 +34,49 @@ func Rewrite(ctx context.Context, dir string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	page, err := makePage(ctx, dir, func() (outcome.Run, error) {
-		record, err := runner.Recheck(ctx, dir)
-		return record.Run, err
-	})
-	if err != nil {
-		return "", err
-	}
-	path := filepath.Join(dir, folder.ReportFile)
-	return path, folder.WriteFile(path, page)
+	return filepath.Join(dir, folder.ReportFile), visitor{
+		sweep: publish.Sweep, campaign: publish.Campaign,
+		run: func(e outcome.Evidence) error {
+			return runner.WriteReport(runner.Record{Run: e.Run, History: e.History})
+		},
+		judge: func() (outcome.Run, error) {
+			record, err := runner.Recheck(ctx, dir)
+			return record.Run, err
+		},
+	}.visit(ctx, dir)
 }
 
-// makePage calls judge for a run that has no result.
-func makePage(ctx context.Context, dir string, judge func() (outcome.Run, error)) ([]byte, error) {
-	var page bytes.Buffer
-	var err error
+// visitor says what to do with each kind of folder.
+type visitor struct {
+	sweep    func(outcome.Sweep) error
+	campaign func(outcome.Campaign) error
+	run      func(outcome.Evidence) error
+	// judge supplies the result of a run that has none.
+	judge func() (outcome.Run, error)
+}
+
+func (v visitor) visit(ctx context.Context, dir string) error {
 	switch {
 	case sweep.Is(dir):
-		var s outcome.Sweep
-		if s, err = sweep.Load(dir); err == nil {
-			err = html.WriteSweep(&page, s)
+		s, err := sweep.Load(dir)
+		if err != nil {
+			return err
 		}
+		return v.sweep(s)
 	case campaign.Is(dir):
-		var c outcome.Campaign
-		if c, err = campaign.Load(dir); err == nil {
-			err = html.WriteCampaign(&page, c)
+		c, err := campaign.Load(dir)
+		if err != nil {
+			return err
 		}
-	default:
-		var e outcome.Evidence
-		if e, err = readRun(ctx, dir, judge); err == nil {
-			err = html.WriteRun(&page, e)
-		}
+		return v.campaign(c)
 	}
-	return page.Bytes(), err
-}
-
-func readRun(ctx context.Context, dir string, judge func() (outcome.Run, error)) (outcome.Evidence, error) {
 	e, err := folder.Evidence(ctx, dir)
 	// Of the files that can be missing, the result is read last, and only it sets Dir.
 	if errors.Is(err, fs.ErrNotExist) && e.Run.Dir != "" {
-		e.Run, err = judge()
+		e.Run, err = v.judge()
 	}
-	return e, err
+	if err != nil {
+		return err
+	}
+	return v.run(e)
 }

@@ -1,6 +1,7 @@
 package browse
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -159,12 +160,18 @@ func (s *Site) showReport(w http.ResponseWriter, r *http.Request, name string) e
 	if err := s.requirePlainFiles(path.Dir(name)); err != nil {
 		return err
 	}
+	var page bytes.Buffer
 	s.making.Lock()
-	// Judging would read the test, which may name files anywhere.
-	page, err := makePage(r.Context(), dir, func() (outcome.Run, error) { return unjudged(dir), nil })
+	err := visitor{
+		sweep:    func(sweep outcome.Sweep) error { return html.WriteSweep(&page, sweep) },
+		campaign: func(c outcome.Campaign) error { return html.WriteCampaign(&page, c) },
+		run:      func(e outcome.Evidence) error { return html.WriteRun(&page, e) },
+		// Judging would read the test, which may name files anywhere.
+		judge: func() (outcome.Run, error) { return unjudged(dir), nil },
+	}.visit(r.Context(), dir)
 	s.making.Unlock()
 	if err == nil {
-		_, err = w.Write(page)
+		_, err = page.WriteTo(w)
 	}
 	return err
 }

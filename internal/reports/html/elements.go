@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	maxElements = 12
-	maxSteps    = 9
+	maxElements = 6
+	maxSteps    = 7
 )
 
 // elementPicture tells the story of a set's lost and stale elements, and of those in the witness.
@@ -27,8 +27,8 @@ type story struct {
 	Earlier, Later int
 
 	key history.Value
-	// accused says that a witness holds an update of the element.
-	accused bool
+	// witness holds the entries that prove the first violation about the element.
+	witness []entry
 }
 
 // step is an update, or a run of reads that agree.
@@ -42,30 +42,31 @@ type step struct {
 }
 
 // Where names the nodes that answered.
-func (s step) Where() string { return names(slices.SortedFunc(slices.Values(s.nodes), compareNames)) }
+func (s step) Where() string {
+	if len(s.nodes) > 3 {
+		return plural(len(s.nodes), "node")
+	}
+	return names(slices.SortedFunc(slices.Values(s.nodes), compareNames))
+}
 
 func isUpdate(op *history.Op) bool { return op.F == "add" || op.F == "remove" || op.F == "broadcast" }
 
-func newElementPicture(t *trace, run outcome.Run, s subject) *elementPicture {
-	picture, stories := chooseElements(t, run, s)
+func newElementPicture(t *trace, run outcome.Run) *elementPicture {
+	picture, stories := chooseElements(t, run)
 	if len(stories) == 0 {
 		return nil
 	}
-	inWitness := map[int]bool{}
-	for _, i := range slices.Concat(s.witnesses...) {
-		inWitness[int(t.entryAt[i])] = true
-	}
 	sawSet := false
-	for n, e := range t.entries {
+	for _, e := range t.entries {
 		op := &t.ops[e.first]
 		if !t.isOperation(e) {
 			continue
 		}
-		if st := stories[op.Value]; st != nil && isUpdate(op) {
-			st.key, st.accused = op.Key, st.accused || inWitness[n]
-			st.add(t, e, step{Kind: "update", What: name(op.F) + ", " + t.kind(e), Witness: inWitness[n]})
+		if st := stories[op.Value]; st != nil && isUpdate(op) && (st.witness == nil || st.key == op.Key) {
+			st.key = op.Key
+			st.add(t, e, step{Kind: "update", What: name(op.F) + ", " + t.kind(e)})
 		} else if (op.F == "read" || op.F == "get") && t.outcome(e) == history.OK {
-			sawSet = addRead(t, e, stories, inWitness[n]) || sawSet
+			sawSet = addRead(t, e, stories) || sawSet
 		}
 	}
 	picture.Stories = slices.DeleteFunc(picture.Stories, func(st *story) bool { return len(st.Steps) == 0 })
@@ -79,7 +80,7 @@ func newElementPicture(t *trace, run outcome.Run, s subject) *elementPicture {
 }
 
 // chooseElements takes those of the witnesses first, then lost ones, then stale ones.
-func chooseElements(t *trace, run outcome.Run, s subject) (*elementPicture, map[history.Value]*story) {
+func chooseElements(t *trace, run outcome.Run) (*elementPicture, map[history.Value]*story) {
 	picture, stories := &elementPicture{}, map[history.Value]*story{}
 	choose := func(element history.Value) *story {
 		if stories[element] == nil && len(stories) < maxElements {
@@ -88,9 +89,15 @@ func chooseElements(t *trace, run outcome.Run, s subject) (*elementPicture, map[
 		}
 		return stories[element]
 	}
-	for _, i := range slices.Concat(s.witnesses...) {
-		if op := &t.ops[i]; op.Process.IsClient() && isUpdate(op) {
-			choose(t.ops[t.entries[t.entryAt[i]].first].Value)
+	for _, v := range head(run.Violations, maxViolations) {
+		entries := witnessEntries(t, t.positions(v.Witness))
+		element, named := v.Details["element"]
+		for _, e := range entries {
+			if op := &t.ops[e.first]; t.isOperation(e) && isUpdate(op) && (!named || op.Value == element) {
+				if st := choose(op.Value); st != nil && st.witness == nil {
+					st.witness, st.key = entries, op.Key
+				}
+			}
 		}
 	}
 	for _, fate := range []string{"lost", "stale"} {
@@ -107,7 +114,7 @@ func chooseElements(t *trace, run outcome.Run, s subject) (*elementPicture, map[
 }
 
 // addRead reports whether the read returned a collection.
-func addRead(t *trace, e entry, stories map[history.Value]*story, witness bool) bool {
+func addRead(t *trace, e entry, stories map[history.Value]*story) bool {
 	elements, isList := t.ops[e.last].Value.List()
 	if !isList {
 		return false
@@ -120,13 +127,14 @@ func addRead(t *trace, e entry, stories map[history.Value]*story, witness bool) 
 		if slices.Contains(elements, element) {
 			kind = "seen"
 		}
-		st.add(t, e, step{Kind: kind, What: kind, Reads: 1, Witness: witness && st.accused})
+		st.add(t, e, step{Kind: kind, What: kind, Reads: 1})
 	}
 	return true
 }
 
 func (st *story) add(t *trace, e entry, next step) {
 	n := len(st.Steps)
+	next.Witness = slices.Contains(st.witness, e)
 	if n > 0 && next.Reads > 0 && st.Steps[n-1].Kind == next.Kind && !st.Steps[n-1].Witness && !next.Witness {
 		st.Steps[n-1].Reads++
 	} else {

@@ -112,6 +112,14 @@ func (f fault) overlaps(first, last int) bool {
 	return f.first <= last && (f.last == nowhere || f.last >= first)
 }
 
+// nodes returns those that it names, with the newcomer of churn.
+func (f fault) nodes() []string {
+	if f.line.Join == "" {
+		return f.line.Nodes
+	}
+	return append([]string{f.line.Join}, f.line.Nodes...)
+}
+
 // describe says in a few words what the fault did, and to whom.
 func (f fault) describe() string {
 	line, who := f.line, names(f.line.Nodes)

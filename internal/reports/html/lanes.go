@@ -12,7 +12,7 @@ import (
 
 const (
 	maxClientLanes = 128
-	maxNodeLanes   = 400
+	maxNodeLanes   = 1000
 	// maxLives bounds the stretches of uptime over all the nodes of a page.
 	maxLives = 4000
 )
@@ -163,7 +163,7 @@ func nodeLives(t *trace) map[string][]life {
 			continue
 		}
 		if !t.isOperation(e) {
-			event = t.ops[e.first].F
+			event = t.f(e)
 		}
 		all := lives[node]
 		if all == nil && event != outcome.Start {

@@ -61,6 +61,7 @@ func TestTheCulpritIsTheWrongAnswer(t *testing.T) {
 	}{
 		"a slow write ends last": {history: "0 :invoke :write 1\n1 :invoke :read nil\n1 :ok :read 2\n0 :ok :write 1", want: 1},
 		"a read from the future": {history: "1 :invoke :read nil\n1 :ok :read 2\n0 :invoke :write 2\n0 :ok :write 2", details: map[string]history.Value{"returned": "2"}},
+		"a node is named":        {history: ":n1 :info :deliver 1\n:n1 :info :deliver 2\n:n2 :info :deliver 2\n:n2 :info :deliver 1", details: map[string]history.Value{"node": `"n1"`}, want: 1},
 		"the nemesis comes last": {history: "1 :invoke :read nil\n1 :ok :read 2\n:nemesis :info :settled nil\n:nemesis :info :stop nil"},
 	} {
 		trace := newTrace(historytest.Parse(t, c.history))

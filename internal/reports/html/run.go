@@ -48,7 +48,7 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 		Run: run, Name: name(cmp.Or(run.Name, run.System, "history")), Headline: headline(run), Reading: reading(run),
 		Facts: runFacts(run, t), Commands: runCommands(run), Warnings: head(run.Warnings, maxListed),
 		Counts: countOutcomes(t), FaultCounts: countFaults(faults), Latencies: latencyTable(t), Figures: listFigures(run),
-		Test: e.Test, Elements: newElementPicture(t, run, s), Ring: newRingPicture(run.Violations),
+		Test: e.Test, Elements: newElementPicture(t, run), Ring: newRingPicture(run.Violations),
 		HasClocks:      t.timed && slices.ContainsFunc(faults, func(f fault) bool { return f.line.Offset != 0 || f.line.Drift != 0 }),
 		MoreViolations: max(0, len(run.Violations)-maxViolations),
 	}
@@ -63,6 +63,13 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 		page.Timeline = tl
 	}
 	return runLayout().write(w, frame{Title: page.Name, Verdict: string(run.Verdict), Body: page}, page.Timeline)
+}
+
+// CoverageLeft balances the columns: the left one has room if it has no picture of
+// the specification, and the right one has assumptions.
+func (p runPage) CoverageLeft() bool {
+	tl := cmp.Or(p.Timeline, &timeline{})
+	return len(p.Run.Assumptions) > 0 && p.Ring == nil && p.Elements == nil && len(tl.Deliveries)+len(tl.Views)+len(tl.Diameter) == 0
 }
 
 // headline says what the verdict means for this run.

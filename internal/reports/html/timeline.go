@@ -208,7 +208,7 @@ func newFaultRecord(t *trace, f fault) faultRecord {
 	}
 	record := faultRecord{
 		Index: t.ops[f.first].Index, From: t.at[f.first], To: t.until(f.last), Open: f.last == nowhere,
-		Kind: name(f.kind), Label: f.describe(), Shape: name(f.line.Shape), Nodes: shown(f.line.Nodes),
+		Kind: name(f.kind), Label: f.describe(), Shape: name(f.line.Shape), Nodes: shown(f.nodes()),
 		Links: map[string][]string{}, Offset: f.line.Offset, Drift: f.line.Drift, Period: f.line.Period,
 	}
 	for from, to := range f.line.Links {

@@ -21,7 +21,7 @@ func TestTheFirstScreenExplainsTheBug(t *testing.T) {
 	p.shows("#violation", e.Run.Violations[0].Message, "Faults in force: partition.")
 	p.is("#violation .row .what", "partition nothing from n3 reaches the others | write 1 | write 2 | read → 1")
 	p.is("#violation .row.culprit .what", "read → 1")
-	p.is("#assumptions tbody tr", "skew 50 ms 40 ms ✓ held")
+	p.is("#assumptions tbody tr", "skew (ms) 50 40 ✓ held")
 	p.is("#repeat code", "faultline run quorum --seed 7 | faultline replay 'runs/a b'")
 	for _, part := range []string{"#violation", "#assumptions", "#repeat"} {
 		if p.find(part); evaluate[float64](p, "scrollY") > 0 {
@@ -40,7 +40,7 @@ func TestHeadlinesTellABugFromALimit(t *testing.T) {
 	e.Run.Assumptions[0].Observed, e.Run.Assumptions[0].Held = 60, false
 	p := open(t, runPage(t, e))
 	p.shows(".headline", "an assumption did not hold (skew)", "need not be a bug")
-	p.is("#assumptions tbody tr", "skew 50 ms 60 ms ✕ broken")
+	p.is("#assumptions tbody tr", "skew (ms) 50 60 ✕ broken")
 	t.Run("a stall", func(t *testing.T) {
 		e.Run.Verdict, e.Run.Reason = checkers.Unknown, "the machine stalled"
 		open(t, runPage(t, e)).is(".headline", "There is no judgement: the machine stalled.")

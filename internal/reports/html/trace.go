@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
 // nowhere stands for a position in the history, or an entry, that does not exist.
@@ -140,6 +141,15 @@ func (t *trace) node(position int) string {
 	return cmp.Or(op.Node, op.Process.Name)
 }
 
+// f names an entry. A node that churn takes away with no leave operation is recorded as a crash that says so.
+func (t *trace) f(e entry) string {
+	op := &t.ops[e.first]
+	if op.F == outcome.Crash && op.Value == history.Text(outcome.Left) {
+		return outcome.Left
+	}
+	return op.F
+}
+
 // key returns an entry's key as JSON, or "" if it has none.
 func (t *trace) key(e entry) string {
 	if key := t.ops[e.first].Key; key != history.Null {
@@ -151,8 +161,8 @@ func (t *trace) key(e entry) string {
 // label words an entry as "write 7" or "read → 7", with values cut to limit.
 func (t *trace) label(e entry, limit int) string {
 	first := &t.ops[e.first]
-	label := name(first.F)
-	if first.Value != history.Null {
+	label := name(t.f(e))
+	if first.Value != history.Null && t.f(e) == first.F {
 		label += " " + brief(first.Value.String(), limit)
 	}
 	if e.last > e.first && t.ops[e.last].Type == history.OK {

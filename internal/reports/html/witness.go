@@ -98,8 +98,8 @@ func witnessEntries(t *trace, lines []int) []entry {
 	return slices.Compact(entries)
 }
 
-// findCulprit returns the last operation that gave the answer which the violation
-// complains of, or else whatever began last. A slow write often ends later, and is innocent.
+// findCulprit returns the last operation that gave the answer which the violation complains
+// of, or else whatever began last, at the node that it names. What ends last is often a slow write.
 func findCulprit(t *trace, entries []entry, v checkers.Violation) entry {
 	if returned, stated := v.Details["returned"]; stated {
 		for _, e := range slices.Backward(entries) {
@@ -108,8 +108,10 @@ func findCulprit(t *trace, entries []entry, v checkers.Violation) entry {
 			}
 		}
 	}
+	node, named := v.Details["node"].Text()
+	named = named && slices.ContainsFunc(entries, func(e entry) bool { return t.node(e.first) == node })
 	for _, e := range slices.Backward(entries) {
-		if !t.ops[e.first].Process.IsNemesis() {
+		if !t.ops[e.first].Process.IsNemesis() && (!named || t.node(e.first) == node) {
 			return e
 		}
 	}
@@ -160,7 +162,7 @@ func (v *violation) addFaults(t *trace, faults []fault, first int, culprit entry
 	}
 	v.Under = underSentence(t, inForce, before, first, culprit)
 	if v.MoreFaults = max(0, len(inForce)-maxFaultRows); v.MoreFaults > 0 {
-		inForce = mostTelling(inForce, last)
+		inForce = mostTelling(inForce, last, t.node(culprit.first))
 	}
 	for _, f := range inForce {
 		v.Faults = append(v.Faults, witnessRow{
@@ -170,8 +172,9 @@ func (v *violation) addFaults(t *trace, faults []fault, first int, culprit entry
 	}
 }
 
-// mostTelling picks the latest fault of each kind, and then the latest of the rest.
-func mostTelling(faults []fault, last int) []fault {
+// mostTelling picks the latest fault of each kind and the latest of that kind which
+// hit the node, and then the latest of the rest.
+func mostTelling(faults []fault, last int, node string) []fault {
 	ended := func(f fault) int {
 		if f.last == nowhere {
 			return last
@@ -179,16 +182,21 @@ func mostTelling(faults []fault, last int) []fault {
 		return min(f.last, last)
 	}
 	slices.SortStableFunc(faults, func(a, b fault) int { return cmp.Compare(ended(b), ended(a)) })
-	var firsts, rest []fault
-	seen := map[string]bool{}
+	var firsts, hits, rest []fault
+	seen, hit := map[string]bool{}, map[string]bool{}
 	for _, f := range faults {
-		if seen[f.kind] {
+		strikes := slices.Contains(f.nodes(), node)
+		switch {
+		case !seen[f.kind]:
+			firsts = append(firsts, f)
+		case strikes && !hit[f.kind]:
+			hits = append(hits, f)
+		default:
 			rest = append(rest, f)
-		} else {
-			firsts, seen[f.kind] = append(firsts, f), true
 		}
+		seen[f.kind], hit[f.kind] = true, hit[f.kind] || strikes
 	}
-	picked := head(append(firsts, rest...), maxFaultRows)
+	picked := head(slices.Concat(firsts, hits, rest), maxFaultRows)
 	slices.SortFunc(picked, func(a, b fault) int { return cmp.Compare(a.first, b.first) })
 	return picked
 }

@@ -28,7 +28,7 @@ var templateFuncs = template.FuncMap{
 	"name":       name,
 	"sentence":   func(s string) string { return brief(s, sentenceLimit) },
 	"document":   func(s string) string { return brief(s, documentLimit) },
-	"pieces":     func(s string) []string { return strings.SplitAfter(s, ",") },
+	"split":      strings.Split,
 	"count":      count,
 	"plural":     plural,
 	"number":     number,

@@ -1,4 +1,4 @@
-const MOST_CHOICES = 40;
+const MOST_CHOICES = 7;
 const LOG_LINES_AROUND = 6;
 const MOST_LOG_LINES_DURING = 80;
 
@@ -36,19 +36,20 @@ const choiceList = (title, choices) => (choices.length ? [html('h4', {class: 'ca
 
 /** @type {(faults: Fault[]) => HTMLElement[]} */
 const faultChoices = (faults) =>
-  faults.slice(0, MOST_CHOICES / 4).map((fault) => choice(`fault-${fault.index}`, html('b', {}, fault.kind), html('span', {}, fault.label)));
+  faults.slice(0, MOST_CHOICES).map((fault) => choice(`fault-${fault.index}`, html('b', {}, fault.kind), html('span', {}, fault.label)));
 
 /** @type {(state: State) => Child[]} what the panel holds while nothing is selected */
 function listChoices(state) {
   const items = state.visibleItems(), witness = items.filter((item) => item.witness === 1);
-  const itemChoices = (/** @type {Item[]} */ all) => all.slice(0, MOST_CHOICES / 4).map((item) => choice(`op-${item.index}`,
+  const faults = state.run.faults.filter((fault) => state.inView(fault)), operations = items.filter((item) => item.kind !== 'event');
+  const itemChoices = (/** @type {Item[]} */ all) => all.slice(0, MOST_CHOICES).map((item) => choice(`op-${item.index}`,
     html('span', {class: `ink ${item.kind}`, title: item.kind}, MARKS[item.kind]), html('code', {}, item.kind === 'event' ? `${item.node}: ${item.label}` : labelWithKey(item))));
   return [
     state.view.select && html('p', {class: 'notice'}, 'That line is in a summarised stretch. The history file has it.'),
     html('p', {}, 'Select an operation for its details and the logs at that moment, or a fault to see who could reach whom.'),
     ...choiceList('In the witness', itemChoices(witness)),
-    ...choiceList('Faults in view', faultChoices(state.run.faults.filter((fault) => state.inView(fault)))),
-    ...choiceList('First in view', witness.length ? [] : itemChoices(items)),
+    ...choiceList(faults.length > MOST_CHOICES ? 'The first faults in view' : 'Faults in view', faultChoices(faults)),
+    ...choiceList('The first in view', witness.length ? [] : itemChoices(operations.length ? operations : items)),
   ];
 }
 

@@ -13,13 +13,14 @@ class Rows {
    * @param {number} width
    * @param {string[]} names
    * @param {number} top where the first row begins
+   * @param {number} foot the room below the last
    */
-  constructor(state, width, names, top) {
+  constructor(state, width, names, top, foot = 2) {
     this.state = state;
     this.width = width;
     this.names = names;
     this.top = top;
-    this.height = top + names.length * LANE + 2;
+    this.height = top + names.length * LANE + foot;
     this.gutter = gutterFor(width);
     this.x = scale(state.axis(), this.gutter, width - 1);
     this.picture = svg('svg', {width, height: this.height});
@@ -105,14 +106,16 @@ function drawLanes(state, width, items) {
   const nodes = all.filter((node) => (state.view.node
     ? node.name === state.view.node
     : all.length <= ALWAYS_SHOWN || node.lives.some((life) => state.inView(life))));
+  const milestones = (state.run.milestones ?? []).filter(({at}) => state.inView({from: at, to: at}));
   const rowOf = new Map(nodes.map((node, i) => [node.name, clients.length + i]));
-  const rows = new Rows(state, width, [...clients.map((lane) => names[lane]), ...rowOf.keys()], 0);
+  const rows = new Rows(state, width, [...clients.map((lane) => names[lane]), ...rowOf.keys()], 0, milestones.length ? BAR : 2);
   drawFaultBands(rows, rowOf);
   drawDigest(rows);
   nodes.forEach((node, i) => drawLives(rows, node, clients.length + i));
   drawItems(rows, items, (item) => (item.kind === 'event' ? rowOf.get(item.node ?? '') : clients.indexOf(item.lane)));
-  for (const {at, text} of state.run.milestones ?? []) {
-    rows.picture.append(path('milestone', `M${rows.x(at)} 0V${rows.height}`), caption(rows.x(at) + 4, rows.height - 16, text, {class: 'halo'}));
+  for (const {at, text} of milestones) {
+    const x = rows.x(at), flipped = x > width / 2;
+    rows.picture.append(path('milestone', `M${x} 0V${rows.height}`), caption(x + (flipped ? -4 : 4), rows.height - 4, text, {'text-anchor': flipped ? 'end' : 'start'}));
   }
   rows.drawViolation();
   rows.drawSelection();

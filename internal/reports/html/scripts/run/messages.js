@@ -7,8 +7,8 @@ const STEPS_PER_PAGE = 36;
  * @property {{words: string, node?: string, style: string}} [note]
  */
 
-/** @type {(run: Run) => Step[]} the witness's lines, and the faults that began or ended among the messages */
-function diagramNotes(run) {
+/** @type {(run: Run, only: string) => Step[]} the witness's lines, and the faults that began or ended among one node's messages, or all */
+function diagramNotes(run, only) {
   const [first, last] = [run.messages[0].sent, run.messages[run.messages.length - 1].sent];
   /** @type {Step[]} */
   const notes = [];
@@ -17,7 +17,8 @@ function diagramNotes(run) {
     notes.push({at: from, note: {words, node, style: ''}});
     if (closed !== undefined) notes.push({at: to, note: {words: `process ${process} gets ${kind}: ${label}`, node, style: ''}});
   }
-  for (const {from, to, kind, label, open} of run.faults) {
+  for (const {from, to, kind, label, open, nodes} of run.faults) {
+    if (only && (kind === 'churn' || kind === 'clock') && !nodes?.includes(only)) continue;
     if (from >= first && from <= last) notes.push({at: from, note: {words: `${kind}: ${label}`, style: 'fault'}});
     if (to > from && to >= first && to <= last && !open) notes.push({at: to, note: {words: `${kind} ends: ${label}`, style: 'fault'}});
   }
@@ -26,7 +27,7 @@ function diagramNotes(run) {
 
 /** @param {State} state */
 function startMessages(state) {
-  const {run} = state, notes = diagramNotes(run), types = sortedNames(run.messages.map((message) => message.type));
+  const {run} = state, types = sortedNames(run.messages.map((message) => message.type));
   /** @type {Step[]} */
   let steps = [];
   let start = 0;
@@ -44,7 +45,7 @@ function startMessages(state) {
   const filter = () => {
     const type = field('#message-type').value, node = field('#message-node').value;
     const messages = run.messages.filter((m) => (!type || m.type === type) && (!node || m.from === node || m.to === node));
-    steps = [...notes, ...messages.map((message) => ({at: message.sent, message}))].sort((a, b) => a.at - b.at);
+    steps = [...diagramNotes(run, node), ...messages.map((message) => ({at: message.sent, message}))].sort((a, b) => a.at - b.at);
     turnTo(steps.filter((step) => step.at <= (run.focus?.[1] ?? Infinity)).length + 2 - STEPS_PER_PAGE);
   };
   offer('#message-type', types);
@@ -86,8 +87,8 @@ function drawDiagram(state, steps, types) {
     arrows.append(svg('g', {class: `arrow hue-${types.indexOf(type) % HUES} ${lost ? 'lost' : late ? 'late' : ''}`},
       svg('title', {}, `${type} ${route}, ${fate}\n${body}`),
       ...arrow(x(from), y, lost ? x(from) + (x(to) - x(from)) * 0.75 : x(to), top + landing * rowHeight, lost).slice(0, late ? 1 : 2),
-      svg('text', {x: textLeft, y: y + 4, class: 'kind'}, `${type} `),
-      caption(textLeft + (type.length + 1) * (CHARACTER + 0.6), y + 4, fitted(`${route} (${fate}) ${body}`, room - (type.length + 2) * (CHARACTER + 0.6)), {class: 'label'})));
+      svg('text', {x: textLeft, y: y + 4, class: 'label'},
+        svg('tspan', {class: 'kind'}, type), fitted(` ${route} (${fate}) ${body}`, room - type.length * CHARACTER))));
   });
   picture.append(arrows);
   holder.replaceChildren(picture);
