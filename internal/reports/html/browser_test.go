@@ -60,11 +60,12 @@ func startBrowser(t testing.TB) {
 		return
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.NoSandbox,
-		chromedp.Flag("hide-scrollbars", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND"))
+		chromedp.Flag("hide-scrollbars", true), chromedp.Flag("allow-pre-commit-input", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND"))
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, stop := chromedp.NewContext(allocator, chromedp.WithListener(noteEvent))
 	browser.ctx, browser.stop = ctx, func() { stop(); stopAllocator() }
-	if err := chromedp.Do(ctx); err != nil {
+	// Without this the page has no focus until it is clicked, and Enter follows no link.
+	if _, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -254,8 +255,13 @@ func (p tab) focus(selector string) {
 // until waits for something that the page does in its own time.
 func (p tab) until(condition string) {
 	p.Helper()
-	for !evaluate[bool](p, "Boolean(%s)", condition) {
+	const mostFrames = 600
+	for range mostFrames {
+		if evaluate[bool](p, "Boolean(%s)", condition) {
+			return
+		}
 	}
+	p.Fatalf("it never came true that %s", condition)
 }
 
 // revisit opens the page's address afresh, as someone who was sent the link does.

@@ -67,7 +67,7 @@ func TestMarkupInARunStaysText(t *testing.T) {
 	p.click("#violation .row.culprit")
 	p.click("#test summary")
 	p.keepsMarkupAsText("h1", ".facts", ".message", ".under", ".witness", "#assumptions", "#repeat", "#coverage", "#warnings", "#elements",
-		"#inspector h3", "#inspector .log", "#views", "#messages", "#quantiles", "#test pre", "#test .details", "footer")
+		"#inspector .details", "#inspector .log", "#views", "#messages", "#quantiles", "#test pre", "#test .details", "footer")
 	p.shows("#deliveries", "</script><!--")
 	p.shows("#warnings", `\x1b[31m\u202e`)
 	p.click("#violation .row.fault")
