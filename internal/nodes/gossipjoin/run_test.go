@@ -3,7 +3,10 @@ package gossipjoin_test
 import (
 	"fmt"
 	"math/bits"
+	"os"
+	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -13,6 +16,7 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nodes/gossipjoin"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/testenv"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -126,9 +130,17 @@ func BenchmarkRounds(b *testing.B) {
 }
 
 func TestRealProcessesSurviveCrashes(t *testing.T) {
-	t.Parallel()
-	run := simtest.Locally(t, system+" --nodes 4 --duration 3s --faults crash,churn,loss --param churn-rate=0.2", "--param d=1s")
-	if run.Verdict != checkers.Valid || run.Stats.ByKind["crash"] == 0 || run.Stats.ByF["join"].OK <= 4 {
-		t.Errorf("%+v, %+v", run.Result, run.Stats)
+	survives := func(t *testing.T, subject string) {
+		run := simtest.Locally(t, subject+" --nodes 4 --duration 3s --faults crash,churn,loss --param churn-rate=0.2 --param gossip=200ms --param d=250ms", "--param d=1s")
+		if run.Verdict != checkers.Valid || run.Stats.ByKind["crash"] == 0 || run.Stats.ByF["join"].OK <= 4 {
+			t.Errorf("%+v, %+v", run.Result, run.Stats)
+		}
 	}
+	t.Setenv("PATH", testenv.Python(t)+string(os.PathListSeparator)+os.Getenv("PATH"))
+	example := filepath.Join(testenv.Root(), "examples", "discovery", "node.py")
+	var runs sync.WaitGroup
+	for name, subject := range map[string]string{"built-in": system, "example": "--workload discovery --bin " + example} {
+		runs.Go(func() { t.Run(name, func(t *testing.T) { survives(t, subject) }) })
+	}
+	runs.Wait()
 }
