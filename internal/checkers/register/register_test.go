@@ -105,6 +105,21 @@ func TestSearchAgreesWithChainsOnLongHistories(t *testing.T) {
 	historytest.RequireBoth(t, verdicts)
 }
 
+// With few clients and timeouts Porcupine can follow histories that are long enough for the search to judge them by windows.
+func TestSearchAgreesWithPorcupineOnLongerHistories(t *testing.T) {
+	verdicts := map[checkers.Verdict]int{}
+	for seed := range historytest.Scale(100) {
+		r := rand.New(rand.NewPCG(uint64(seed), 4))
+		load := historytest.Load{Operations: 250, Clients: 2 + r.IntN(3), Timeouts: 0.02, Lies: 0.008}
+		ops := load.Generate(r, &historytest.Register{Values: 2 + r.IntN(4)})
+		got := historytest.Judge(t, searchOnly, ops)
+		if verdicts[got.Verdict]++; (got.Verdict == checkers.Valid) != historytest.Porcupine(historytest.Possible(t, ops), historytest.RegisterStep) {
+			t.Fatalf("seed %d: Porcupine disagrees with %+v", seed, got)
+		}
+	}
+	historytest.RequireBoth(t, verdicts)
+}
+
 func TestLongHistoriesOfACorrectRegisterAreValid(t *testing.T) {
 	for _, clients := range []int{3, 10, 30, 100} {
 		for _, values := range []int{0, 5} {

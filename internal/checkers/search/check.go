@@ -50,12 +50,17 @@ func (p Problem[S]) Check(ctx context.Context, o objects.Object, quick bool) obj
 	case !m.cancelled:
 		return objects.Outcome{Hard: true}
 	}
-	var timedOut int32
-	for _, stock := range s.stocks {
-		timedOut += stock.invoked
+	at, timedOut := s.cursor, 0
+	if s.furthest.completed > at.completed {
+		at = s.furthest
+	}
+	for _, op := range p.Ops[:at.invoked] {
+		if op.End == Never {
+			timedOut++
+		}
 	}
 	where := fmt.Sprintf("while %s: the first %d of %d completed operations have an order, and then %d are in flight and %d have timed out",
-		stage, reached(), len(s.completions), len(s.inFlight), timedOut)
+		stage, at.completed, len(s.completions), len(at.inFlight), timedOut)
 	return objects.Outcome{Undecided: budget.Explain(context.Cause(ctx), where) +
 		". Unique written values, more keys, or fewer clients a key make a history easier to check"}
 }

@@ -57,8 +57,9 @@ func (s *solver[S]) solve() (bool, *window[S]) {
 				return false, refuted
 			}
 		}
-		s.width = int(min(grown(4, 4, setbacks), exhaustive))
-		s.restore(s.checkpointBefore(s.furthest.completed - int(min(grown(2, 8, setbacks), int64(len(s.ops))))))
+		// Each retry is twice as wide as the last, and starts twice as far back.
+		s.width = int(min(grown(minWidthToSpendFreely, 2, setbacks-1), exhaustive))
+		s.restore(s.checkpointBefore(s.furthest.completed - s.width))
 	}
 }
 

@@ -13,6 +13,9 @@ const (
 	// operations only when stuck, and compares spending by its cost alone.
 	minWidthToSpendFreely = 16
 	minWidthToCountStocks = 256
+	// The narrowest sweep leaves a stock's last few alone. It is often stuck only for being
+	// narrow, and one that it wasted may be missed so much later that going back is dear.
+	minLeftToSpendNarrowly = 3
 	// A narrow sweep extends so many situations for each that it may keep, and more while it has found none.
 	extensionsPerWidth      = 3
 	stuckExtensionsPerWidth = 48
@@ -179,7 +182,7 @@ func (s *sweep[S]) extendFromStocks(item situation[S], from []flags) {
 		spent := item.spent
 		if !op.reusable {
 			left := stock.invoked - spent.of(number)
-			if left <= 0 {
+			if left <= 0 || (left < minLeftToSpendNarrowly && s.width < minWidthToSpendFreely) {
 				continue
 			}
 			spent = spent.plus(number, price(op.Kind, left), s.expired)
