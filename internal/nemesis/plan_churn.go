@@ -3,6 +3,7 @@ package nemesis
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/faultline/faultline/internal/text"
@@ -58,15 +59,25 @@ func (p Planning) earliestChurn(earlier []Fault, rate float64) time.Duration {
 	if rate >= p.Profile.ChurnBound {
 		return 0
 	}
-	window := p.Profile.ChurnWindow
-	allowed := max(1, ChurnAllowed(p.Profile, len(p.Nodes)))
+	allowed, window := p.churnQuota()
 	if len(earlier) < allowed {
 		return 0
 	}
-	if p.Real {
+	return earlier[len(earlier)-allowed].At.D() + window + time.Microsecond
+}
+
+func (p Planning) churnQuota() (allowed int, window time.Duration) {
+	if window = p.Profile.ChurnWindow; p.Real {
 		window += window / 2
 	}
-	return earlier[len(earlier)-allowed].At.D() + window + time.Microsecond
+	return max(1, ChurnAllowed(p.Profile, len(p.Nodes))), window
+}
+
+// HeldChurnRate returns the rate to which the test's own churn-rate is held back, if it is.
+func (p Planning) HeldChurnRate() (rate float64, held bool) {
+	allowed, window := p.churnQuota()
+	asked, ceiling := p.Params.Number("churn-rate"), float64(allowed)/float64(len(p.Nodes))/window.Seconds()
+	return ceiling, slices.Contains(p.Kinds, Churn) && asked > ceiling && asked < p.Profile.ChurnBound
 }
 
 // ChurnAllowed returns how many of n nodes may be replaced within one window.

@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -27,10 +28,14 @@ func (p *Plan) planFaults() (err error) {
 	if asksLeader && !p.canNameLeader() {
 		return spec.Errorf("params", "a fault aims at the leader, and this test has no way to name one")
 	}
-	p.Schedule, err = nemesis.Plan(*t.Seed, nemesis.Planning{
+	planning := nemesis.Planning{
 		Nodes: p.Founders, Duration: t.Duration.D(), Kinds: t.Faults, Profile: p.Terms.Profile, Params: p.Params,
 		Real: !p.Exact(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
-	})
+	}
+	if rate, held := planning.HeldChurnRate(); held {
+		p.notes = append(p.notes, fmt.Sprintf("churn was held to a rate of %.3g, since %d nodes can only be replaced whole and more would reach the system's bound", rate, t.Nodes))
+	}
+	p.Schedule, err = nemesis.Plan(*t.Seed, planning)
 	return spec.Blame("faults", err)
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/stdio"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nemesis/network"
+	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
 // NodeCommand is the hidden command that runs a built-in system's node.
@@ -39,7 +40,7 @@ func (p *Plan) startReal(ctx context.Context, log cluster.Log) (cluster.Cluster,
 	}
 	config := hosted.Config{
 		Founders: p.Founders, MostNodes: p.mostNodes(), Holds: p.holdsPackets(), Clocks: p.plans(nemesis.Skew), Log: log,
-		Say: func(message string) { fmt.Fprintln(os.Stderr, message) },
+		Say: func(message string) { terminal.Interject(os.Stderr, message) },
 	}
 	if p.plans(nemesis.Churn) {
 		config.Spares = spareHosts

@@ -47,6 +47,15 @@ func ShowProgress(out *os.File, line func() string) (stop func()) {
 	})
 }
 
+// Interject prints a line while a progress line may be showing.
+func Interject(out *os.File, message string) {
+	erase := ""
+	if IsTerminal(out) {
+		erase = "\r\x1b[K"
+	}
+	fmt.Fprintln(out, erase+text.Printable(message))
+}
+
 // Bar draws a share from 0 to 1.
 func Bar(share float64) string {
 	const width = 20
