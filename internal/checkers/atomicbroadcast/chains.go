@@ -99,7 +99,7 @@ func (g *group) explainFork(a, b step, other func(step) delivery, where string) 
 	for _, pair := range [][2]step{{a, b}, {b, a}} {
 		full, gapped := pair[0], pair[1]
 		if at, has := full.node.has[other(gapped).message]; has {
-			g.Violate(receiveGapFreedom, append(witness, g.ops[at].Index), "%s delivered %s and then %s, without %s, which %s delivered between them.",
+			g.blame(gapped.node, receiveGapFreedom, append(witness, g.ops[at].Index), "%s delivered %s and then %s, without %s, which %s delivered between them.",
 				gapped.node.name, gapped.from(), gapped.to(), other(full), full.node.name)
 			return
 		}

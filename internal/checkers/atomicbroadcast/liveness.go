@@ -89,7 +89,7 @@ func (g *group) judgeOwnRun(n *node) (own *message) {
 			continue
 		}
 		if _, has := n.has[m]; !has {
-			g.Violate(receiveLiveness, g.lines(m.Start, m.firstDelivery, g.settled),
+			g.blame(n, receiveLiveness, g.lines(m.Start, m.firstDelivery, g.settled),
 				"%s neither crashed nor left, but never delivered its own message %s, which %s delivered.", n.name, m, g.ops[m.firstDelivery].Process.Name)
 			return nil
 		}
@@ -101,7 +101,7 @@ func (g *group) judgeOwnRun(n *node) (own *message) {
 	last := n.run[len(n.run)-1]
 	rest := last.chain.messages[last.place+1:]
 	if i := slices.IndexFunc(rest, g.isDue); i >= 0 {
-		g.Violate(receiveLiveness, g.lines(append(tie(last.message, rest[i]), own.Start, n.has[own], last.at, g.settled)...),
+		g.blame(n, receiveLiveness, g.lines(append(tie(last.message, rest[i]), own.Start, n.has[own], last.at, g.settled)...),
 			"%s neither crashed nor left, but stopped delivering after %s; %s went on to %s.", n.name, last, rest[i].before.node.name, rest[i])
 		return nil
 	}
@@ -121,7 +121,7 @@ func (g *group) judgeComesLast(own *message) {
 		p = s.obstacle(p.first.chain)
 		path = append(path, p)
 	}
-	g.Violate(receiveLiveness, g.lines(slices.Concat(prove(missed, path), tie(p.first, own), []int{own.Start, n.has[own], g.settled})...),
+	g.blame(n, receiveLiveness, g.lines(slices.Concat(prove(missed, path), tie(p.first, own), []int{own.Start, n.has[own], g.settled})...),
 		"%s neither crashed nor left, but never delivered %s. That must follow all that it did deliver, since %s multicast %s before %s.",
 		n.name, missed, p.first.sender.name, p.first, p.second)
 }

@@ -120,6 +120,13 @@ func TestLatency(t *testing.T) {
 	}
 }
 
+func TestTheNodeWithTheGapIsBlamed(t *testing.T) {
+	result, _ := historytest.Checker(t, Model)(t.Context(), story.Parse(t, apart+delivers("a", 1, 3)+delivers("b", 1, 2, 3)))
+	if len(result.Violations) != 1 || result.Violations[0].Details["node"] != `"a"` {
+		t.Errorf("%+v", result.Violations)
+	}
+}
+
 func TestAStoppedCheckIsUnknown(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	stop()

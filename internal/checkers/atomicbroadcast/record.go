@@ -2,7 +2,9 @@ package atomicbroadcast
 
 import (
 	"cmp"
+	"fmt"
 
+	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/failstop"
 	"github.com/faultline/faultline/internal/checkers/model"
@@ -100,6 +102,14 @@ func (g *group) node(name string) *node {
 
 // lines returns the indexes of the lines at some positions.
 func (h *record) lines(positions ...int) []int { return failstop.Indexes(h.ops, positions...) }
+
+// blame records a violation whose witness shows several nodes, and says which one erred.
+func (h *record) blame(n *node, property string, witness []int, format string, args ...any) {
+	h.Add(checkers.Violation{
+		Property: property, Witness: witness, Message: fmt.Sprintf(format, args...),
+		Details: map[string]history.Value{"node": history.Text(n.name)},
+	})
+}
 
 // read sorts the history out, and judges message integrity on the way.
 func read(ops []history.Op) (*record, error) {

@@ -1,39 +1,14 @@
 package atom_test
 
 import (
-	"encoding/json"
-	"os/exec"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/harness/simtest"
 	"github.com/faultline/faultline/internal/reports/outcome"
-	"github.com/faultline/faultline/internal/testenv"
 )
-
-// runLocally runs real processes. If the machine is too busy to keep the delay bound,
-// the harness says so, and the run is tried again with times four times as long.
-func runLocally(t *testing.T, words, patientWords string) (run outcome.Run) {
-	binary := testenv.Binary(t)
-	testenv.Need(t, "the local backend", local.Probe(t.Context(), binary))
-	for _, more := range []string{"", patientWords} {
-		command := exec.CommandContext(t.Context(), binary, strings.Fields("run --on local --seed 1 --json "+words+" "+more)...)
-		var stderr strings.Builder
-		command.Dir, command.Stderr = t.TempDir(), &stderr
-		output, err := command.Output()
-		if run = (outcome.Run{}); json.Unmarshal(output, &run) != nil {
-			t.Fatalf("%v: %s", err, stderr.String())
-		}
-		if run.Verdict != checkers.Unknown || !slices.Contains(run.Broken(), "delay") {
-			return run
-		}
-	}
-	t.Skipf("the machine is too busy: %s", run.Reason)
-	return run
-}
 
 func TestOnRealHosts(t *testing.T) {
 	const patientAtom = "--param delta=1s --param theta=1200ms --duration 16s"
@@ -43,7 +18,7 @@ func TestOnRealHosts(t *testing.T) {
 	try := func(name, words, patientWords string, asWanted func(outcome.Run) bool) {
 		runs.Go(func() {
 			t.Run(name, func(t *testing.T) {
-				if run := runLocally(t, words, patientWords); !asWanted(run) {
+				if run := simtest.Locally(t, words, patientWords); !asWanted(run) {
 					t.Errorf("%+v, %+v", run.Result, run.Stats)
 				}
 			})
