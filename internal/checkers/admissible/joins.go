@@ -64,7 +64,7 @@ func resume(result checkers.Result) *model.Findings {
 type joinBounds struct{ join, slack time.Duration }
 
 func (b joinBounds) judge(ops []history.Op, findings *model.Findings) error {
-	if slices.ContainsFunc(ops, func(op history.Op) bool { return op.Time == history.NoTime }) {
+	if slices.ContainsFunc(ops, func(op history.Op) bool { return op.Time == history.NoTime && !op.Process.IsNemesis() }) {
 		findings.Warn("some lines have no time, so the time that joins took was not judged")
 		return nil
 	}

@@ -57,7 +57,8 @@ func (j *judge) duties() []duty {
 				return
 			}
 		}
-		if d.deadline <= j.end {
+		// A settled line with no time says only that every deadline has passed.
+		if d.deadline <= j.end || j.settled != nil && j.settled.Time == history.NoTime && d.at <= j.settledAt {
 			all = append(all, d)
 		}
 	}

@@ -123,6 +123,16 @@ func TestOddHistories(t *testing.T) {
 	})
 }
 
+func TestASettledLineNeedsNoTime(t *testing.T) {
+	for text, want := range map[string]string{"0 a start; 21 a view 1 a": "g5", "0 ab start; 20 ab view 1 ab; 50 b crash": "g6", "0 a start; 20 a view 1 a": ""} {
+		ops := parse(text + "; 0 - settled")
+		ops[len(ops)-1].Time = history.NoTime
+		if result, broken := properties(t, historytest.Checker(t, Model, bounds...), ops); broken != want {
+			t.Errorf("%s: want %q broken, got %+v", text, want, result)
+		}
+	}
+}
+
 func TestMeasuresDelaysAndAssumptions(t *testing.T) {
 	ops := parse("0 ab start; 17 ab view 1 ab; 100 b crash; 110 a view 2 a; 112 b start; 120 ab view 3 ab; 900 - settled")
 	result, _ := properties(t, historytest.Checker(t, Model, append(bounds, "d_c=9ms")...), ops)

@@ -78,13 +78,15 @@ type record struct {
 
 func read(ops []history.Op, slack time.Duration) (*record, error) {
 	h := &record{byNode: map[string][]*life{}}
-	if h.timed = !slices.ContainsFunc(ops, func(op history.Op) bool { return op.Time == history.NoTime }); h.timed {
+	untimed := func(op history.Op) bool { return op.Time == history.NoTime && !op.Process.IsNemesis() }
+	if h.timed = !slices.ContainsFunc(ops, untimed); h.timed {
 		h.slack = slack
 	}
 	for position := range ops {
 		op, at := &ops[position], time.Duration(position)
 		if h.timed {
 			// Line order is real-time order, whatever the clocks that stamped the lines say.
+			// So a nemesis line with no time takes that of the line before it.
 			at = max(h.end, min(op.Time, never-1))
 		}
 		h.last, h.end = op, at
