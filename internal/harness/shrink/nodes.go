@@ -7,10 +7,12 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// removeNodes tries the first few founders alone, and then any few.
+// removeNodes tries the first few founders alone, and then, in a small cluster, any few.
 func (s *search) removeNodes() {
-	s.removeLastNodes()
-	minimise(s.best.plan.Founders, s.tryFounders, s.over)
+	const smallCluster = 16
+	if s.removeLastNodes(); len(s.best.plan.Founders) <= smallCluster {
+		minimise(s.best.plan.Founders, s.tryFounders, s.over)
+	}
 }
 
 func (s *search) removeLastNodes() {

@@ -10,32 +10,34 @@ import (
 const (
 	// screenful is a history that is short enough to read as it is.
 	screenful = 60
-	// seedsPerSize and mostRestarts bound the search by runs, not time, so that it repeats.
-	seedsPerSize = 24
-	mostRestarts = 6
+	// mostSeeds and mostWork bound the search by what it does, not by time, so that it repeats.
+	mostSeeds = 200
+	mostWork  = 10_000_000
 )
 
 // reseed gets past a dead end. Taking a node away changes every later event, so a
 // failure that needs only three nodes may vanish with any one of twelve; but it
 // soon shows again among fewer nodes on another seed, and shrinks further from there.
 func (s *search) reseed(original failure) {
-	restarts := 0
-	for _, nodes := range append(smaller(s.best.plan.Test.Nodes), s.best.plan.Test.Nodes) {
-		for try := uint64(1); try <= seedsPerSize && nodes <= s.best.plan.Test.Nodes; try++ {
-			if len(s.best.History) <= max(screenful, len(original.History)/20) || restarts == mostRestarts || s.over() {
+	limit, enough := s.work+mostWork, max(screenful, len(original.History)/10)
+	for try := uint64(1); try <= mostSeeds; try++ {
+		for _, nodes := range smaller(s.best.plan.Test.Nodes + 1) {
+			if len(s.best.History) <= enough || s.work > limit || s.over() {
 				return
 			}
-			found, ok := s.fails(s.variant(original, nodes, try))
-			if !ok {
-				continue
-			}
-			restarts++
-			before := s.best
-			s.accept(found)
-			if s.reduce(); len(before.History) <= len(s.best.History) {
-				s.accept(before)
+			if found, ok := s.fails(s.variant(original, nodes, try)); ok {
+				s.restartFrom(found)
+				break
 			}
 		}
+	}
+}
+
+func (s *search) restartFrom(found failure) {
+	before := s.best
+	s.accept(found)
+	if s.reduce(); len(before.History) <= len(s.best.History) {
+		s.accept(before)
 	}
 }
 

@@ -42,6 +42,8 @@ type search struct {
 	// accepted counts the changes kept, and refused holds the tests that need no second try.
 	accepted int
 	refused  map[uint64]bool
+	// work counts the lines and messages of all runs so far.
+	work int
 	// lastRun is the wall time of the latest run.
 	lastRun time.Duration
 	account outcome.Shrunk
@@ -75,7 +77,7 @@ func (s *search) run(plan *runner.Plan) (failure, bool) {
 	defer cancel()
 	began := time.Now()
 	record, err := s.execute(ctx, plan, runner.Options{})
-	s.lastRun = time.Since(began)
+	s.lastRun, s.work = time.Since(began), s.work+len(record.History)+record.Stats.Messages
 	if s.account.Attempts++; s.progress != nil {
 		s.progress(s.account)
 	}
