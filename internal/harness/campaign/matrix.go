@@ -74,13 +74,16 @@ func (o *Options) axes() ([]outcome.Axis, error) {
 	}
 	axes := slices.Concat(o.Vary, slices.DeleteFunc(o.Matrix.axes(), overridden))
 	for i, axis := range axes {
+		if axis.Name == testAxis || slices.ContainsFunc(axes[:i], func(a outcome.Axis) bool { return text.Fold(a.Name) == text.Fold(axis.Name) }) {
+			return nil, o.blameAxis(axis.Name, errors.New("another axis has this name"))
+		}
+		if len(axis.Values) > MaxCells {
+			return nil, o.blameAxis(axis.Name, fmt.Errorf("there are over %d values", MaxCells))
+		}
 		values := make([]string, len(axis.Values))
 		for v, value := range axis.Values {
 			if values[v] = strings.TrimSpace(value); slices.Contains(values[:v], values[v]) {
 				return nil, o.blameAxis(axis.Name, fmt.Errorf("%q is listed twice", values[v]))
-			}
-			if len(values) > MaxCells {
-				return nil, o.blameAxis(axis.Name, fmt.Errorf("there are over %d values", MaxCells))
 			}
 		}
 		if axes[i].Values = values; len(values) == 0 {

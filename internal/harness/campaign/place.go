@@ -49,8 +49,8 @@ func (o *Options) open(m *manifest) (*place, error) {
 		return resume(o.Dir, m)
 	}
 	if o.Dir == "" {
-		if found := findUnfinished(m); found != nil {
-			return found, nil
+		if found, err := findUnfinished(m); found != nil || err != nil {
+			return found, err
 		}
 	}
 	// The baseline may be runs/latest, which a new folder would replace.
@@ -117,7 +117,7 @@ func resume(dir string, m *manifest) (*place, error) {
 }
 
 // findUnfinished returns the latest folder under runs in which this campaign was cut short.
-func findUnfinished(m *manifest) *place {
+func findUnfinished(m *manifest) (*place, error) {
 	entries, _ := os.ReadDir(folder.RunsDir) // with none, there is nothing to carry on
 	for _, found := range slices.Backward(entries) {
 		dir := filepath.Join(folder.RunsDir, found.Name())
@@ -128,11 +128,12 @@ func findUnfinished(m *manifest) *place {
 		if folder.ReadJSON(filepath.Join(dir, SummaryFile), &summary) == nil && summary.Finished {
 			continue
 		}
-		if p, err := resume(dir, m); err == nil {
-			return p
+		// Any other mistake says that the folder is another campaign's, or is in use.
+		if p, err := resume(dir, m); err == nil || isFull(err) {
+			return p, err
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // awaitOrphans waits for the workers of a killed campaign, which may still be

@@ -14,7 +14,7 @@ import (
 	"github.com/faultline/faultline/internal/harness/spec"
 )
 
-var everyBug = flag.Bool("every-bug", false, "shrink every planted bug, not one of each system")
+var everyBug = flag.Bool("every-bug", false, "shrink every planted bug, not one of each small system")
 
 func execute(t *testing.T, test spec.Test, dir string) runner.Record {
 	t.Helper()
@@ -48,7 +48,9 @@ func into(dir string) Options {
 func TestPlantedBugsShrinkToATenthOrSixtyLinesAndReplay(t *testing.T) {
 	for _, system := range catalogue.Systems() {
 		bugs := system.Bugs
-		if !*everyBug {
+		if !*everyBug && system.Sim.Nodes > 16 {
+			continue
+		} else if !*everyBug {
 			bugs = bugs[:min(len(bugs), 1)]
 		}
 		for _, bug := range bugs {

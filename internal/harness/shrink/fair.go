@@ -31,7 +31,7 @@ func spareNodes(plan *runner.Plan) int {
 // that it still makes must still succeed at least once.
 func (s *search) couldPass(f failure) bool {
 	if s.hasControl {
-		return s.passesWithoutBug(f.plan)
+		return !s.controlsEach || s.passesWithoutBug(f.plan)
 	}
 	for name, counts := range f.Stats.ByF {
 		if counts.OK == 0 && s.best.Stats.ByF[name].OK > 0 {

@@ -3,8 +3,6 @@ package shrink
 import (
 	"slices"
 	"time"
-
-	"github.com/faultline/faultline/internal/harness/spec"
 )
 
 const (
@@ -14,15 +12,17 @@ const (
 )
 
 // shrinkReal asks little of a change that removes a fault, which is what a reader
-// gains most from, and much of the others. Each change can make the failure
-// rarer, so if the result proves unreliable it goes back a stage.
+// gains most from, and much of guesses and of the others. Each change can make the
+// failure rarer, so an unreliable result gives way to an earlier stage, if that is
+// reliable or fails twice as often.
 func (s *search) shrinkReal() {
 	stages := []failure{s.best}
 	for _, stage := range []struct {
 		proof  proof
 		passes []func()
 	}{
-		{proof{2, 2}, []func(){s.focusEarly, s.cutEnd, s.focusFaults, s.removeFaults}},
+		{proof{3, 1}, []func(){s.isolate}},
+		{proof{2, 2}, []func(){s.cutEnd, s.focusFaults, s.removeFaults}},
 		{proof{3, 1}, []func(){s.cutStart, s.cutEnd, s.slowClients, s.removeLastNodes, s.removeClients, s.simplifyFaults, s.shortenFaults}},
 	} {
 		s.proof = stage.proof
@@ -36,30 +36,13 @@ func (s *search) shrinkReal() {
 	}
 	for _, stage := range slices.Backward(stages) {
 		hits, runs := s.measure(stage)
-		if s.account.Replays == 0 && runs > 0 || runs == replays-1 && hits*s.account.Replays > s.account.Reproduced*runs {
+		if s.account.Replays == 0 && runs > 0 || hits >= reliable || hits > 0 && hits >= 2*s.account.Reproduced {
 			s.best, s.account.Reproduced, s.account.Replays = stage, hits, runs
 		}
 		if hits >= reliable {
 			return
 		}
 	}
-}
-
-// focusEarly tries in one step what usually works: the faults around the witness,
-// alone and at once. Every later run is then short.
-func (s *search) focusEarly() {
-	from, to := s.best.witnessSpan()
-	load := s.best.plan.Test.Duration.D()
-	faults := s.best.faultsDuring(from, to)
-	if len(faults) == 0 || len(faults) == len(s.best.plan.Schedule) {
-		return
-	}
-	shift := max(0, faults[0].At.D()-s.grain()).Truncate(s.grain())
-	s.try(func(t *spec.Test) {
-		t.Schedule = faults
-		endAt(t, min(load, to.Truncate(s.grain())+3*s.grain()))
-		moveEarlier(t, shift)
-	})
 }
 
 // reserveTime ends the search early enough to replay its result, but not before half the time left.

@@ -35,8 +35,9 @@ type search struct {
 	property string
 	broken   []string
 	proof    proof
-	// hasControl says that the run is valid with its planted bug switched off.
-	hasControl bool
+	// hasControl says that the run is valid with its planted bug switched off,
+	// and controlsEach that each candidate must show that it is too.
+	hasControl, controlsEach bool
 
 	best failure
 	// accepted counts the changes kept, and refused holds the tests that need no second try.
@@ -146,6 +147,13 @@ func (s *search) shrinkExact() error {
 	s.hasControl = original.plan.Test.Bug != "" && s.passesWithoutBug(original.plan)
 	s.reduce()
 	s.reseed(original)
+	// The control doubles the runs, and most results pass it unasked.
+	if s.hasControl && !s.over() && !s.passesWithoutBug(s.best.plan) {
+		s.controlsEach = true
+		s.accept(original)
+		s.reduce()
+		s.reseed(original)
+	}
 	return nil
 }
 

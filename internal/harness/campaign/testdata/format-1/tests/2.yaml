@@ -1,0 +1,6 @@
+name: sample
+system: quorum
+bug: read-one
+nodes: 3
+rate: 20
+duration: 1s
