@@ -2,7 +2,7 @@ package gossipjoin_test
 
 import (
 	"fmt"
-	"math/bits"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -88,44 +88,40 @@ func alongPath(size int, d time.Duration) spec.Test {
 // worstDelay is just over the gossip period, so that each message just misses a beat.
 const worstDelay = 101 * time.Millisecond
 
-// roundsAt returns the rounds that a graph of that diameter took to become complete.
-func roundsAt(t testing.TB, diameter int, d time.Duration) (taken float64) {
-	// A joiner learns its hint's other joiner too, which nearly halves the path.
-	for size := diameter * 8 / 5; size <= 2*diameter+1; {
-		run, _ := simtest.Run(t, alongPath(size, d))
-		got, _ := run.Figures["calm-diameter"].Int()
-		if err := run.Figures["rounds-taken"].Decode(&taken); err != nil || run.Verdict != checkers.Valid {
+// spread returns a path's diameter, the rounds that its nodes took to know each other, and the bound.
+// A joiner learns its hint's other joiner too, so the diameter is about 4/7 of the size.
+func spread(t testing.TB, size int, d time.Duration) (diameter, taken, allowed float64) {
+	run, _ := simtest.Run(t, alongPath(size, d))
+	for name, value := range map[string]*float64{"calm-diameter": &diameter, "rounds-taken": &taken, "rounds-allowed": &allowed} {
+		if err := run.Figures[name].Decode(value); err != nil || run.Verdict != checkers.Valid {
 			t.Fatalf("%d nodes: %+v", size, run.Result)
 		}
-		if int(got) == diameter {
-			return taken
-		}
-		size += max(1, diameter-int(got))
 	}
-	t.Fatalf("no path has the diameter %d", diameter)
-	return 0
+	return diameter, taken, allowed
 }
 
-func allowed(diameter int) float64 { return float64(1 + bits.Len(uint(diameter-1))) }
-
 func TestRoundsGrowWithTheLogarithmOfTheDiameter(t *testing.T) {
-	for diameter := 2; diameter <= 16; diameter *= 2 {
-		if taken := roundsAt(t, diameter, worstDelay); taken > allowed(diameter) || taken < allowed(diameter)-2.1 {
-			t.Errorf("diameter %d took %v rounds, and the bound is %v", diameter, taken, allowed(diameter))
+	for size := 3; size < 32; size = 2*size + 1 {
+		diameter, taken, allowed := spread(t, size, worstDelay)
+		if diameter < float64(size/2) || taken > allowed || taken < math.Log2(diameter)-1 {
+			t.Errorf("%d nodes at diameter %v took %v rounds, and the bound is %v", size, diameter, taken, allowed)
 		}
 	}
 }
 
 // BenchmarkRounds sets the rounds taken beside the bound.
 func BenchmarkRounds(b *testing.B) {
-	for diameter := 2; diameter <= 128; diameter *= 2 {
-		b.Run(fmt.Sprint("diameter=", diameter), func(b *testing.B) {
-			for b.Loop() {
-				b.ReportMetric(roundsAt(b, diameter, 40*time.Millisecond), "rounds-d=40ms")
-				b.ReportMetric(roundsAt(b, diameter, worstDelay), "rounds-d=101ms")
-				b.ReportMetric(allowed(diameter), "bound")
-			}
-		})
+	for _, size := range []int{3, 7, 14, 28, 56, 112, 224} {
+		for _, d := range []time.Duration{40 * time.Millisecond, worstDelay} {
+			b.Run(fmt.Sprintf("nodes=%d/d=%v", size, d), func(b *testing.B) {
+				for b.Loop() {
+					diameter, taken, allowed := spread(b, size, d)
+					b.ReportMetric(diameter, "diameter")
+					b.ReportMetric(taken, "rounds")
+					b.ReportMetric(allowed, "bound")
+				}
+			})
+		}
 	}
 }
 
