@@ -115,6 +115,7 @@ const (
 	Misbehaved           // Problem
 	Matched              // Text is a line of the log, and Pattern the one that it matches
 	Measured             // Gauges
+	Warned               // Text says how a tear-down command failed
 	Lost                 // Text says why the agent is gone; nothing follows
 )
 

@@ -294,7 +294,9 @@ func (a *agent) cleanUp() error {
 		problems = append(problems, a.shaper.Close())
 	}
 	if a.node != nil {
-		problems = append(problems, a.node.kill(), a.tearDown(), a.tree.kill())
+		problems = append(problems, a.node.kill())
+		a.tearDown()
+		problems = append(problems, a.tree.kill())
 		a.report()
 	}
 	if a.relay != nil {
@@ -310,14 +312,13 @@ func (a *agent) cleanUp() error {
 	return errors.Join(problems...)
 }
 
-func (a *agent) tearDown() error {
+// tearDown only warns of a failure, which must not cost the run its verdict.
+func (a *agent) tearDown() {
 	ctx, cancel := context.WithTimeoutCause(context.Background(), teardownTimeout, fmt.Errorf("it took over %v", teardownTimeout))
 	defer cancel()
-	var problems []error
 	for _, command := range a.teardown {
 		if _, err := a.run(ctx, command); err != nil {
-			problems = append(problems, fmt.Errorf("tear-down: %w", err))
+			a.out.send(Event{Kind: Warned, Text: "teardown failed: " + err.Error()})
 		}
 	}
-	return errors.Join(problems...)
 }

@@ -127,7 +127,7 @@ func (s etcdSession) holdsSet() bool {
 
 // send keeps a register under one key, and a set's elements each under its own.
 func (s etcdSession) send(ctx context.Context, op workloads.Op) (etcdReply, error) {
-	key, value := "faultline/"+op.Key.String(), []byte(op.Value.String())
+	key, value := "faultline/"+cmp.Or(string(op.Key), "set"), []byte(op.Value.String())
 	switch op.F {
 	case "read":
 		keys := etcdRange{Key: []byte(key), Serializable: s.protocol.serializable}

@@ -154,7 +154,7 @@ type redisSession struct {
 }
 
 func (s redisSession) command(op workloads.Op) ([]string, error) {
-	key, workload := "faultline:"+op.Key.String(), s.protocol.target.Workload
+	key, workload := "faultline:"+string(op.Key), s.protocol.target.Workload
 	switch set := slices.Contains(setWorkloads, workload); {
 	case op.F == "read" && set:
 		return []string{"SMEMBERS", key}, nil

@@ -68,7 +68,7 @@ func TestRealRedis(t *testing.T) {
 	newRig(t, "set", client+"}", port).actsAsSet()
 	counter := newRig(t, "pn-counter", client+"}", port)
 	counter.gives(op("add", "", "1"), history.Fail, "WRONGTYPE")
-	configure("DEL", "faultline:null")
+	configure("DEL", "faultline:")
 	counter.gives(op("read", "", ""), history.OK, "0")
 	counter.gives(op("add", "", "-3"), history.OK, "")
 	counter.gives(op("read", "", ""), history.OK, "-3")

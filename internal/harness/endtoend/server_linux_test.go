@@ -68,6 +68,10 @@ func TestServerThatGoesWrongIsNamedWithItsLog(t *testing.T) {
   start: '{{if eq node "n2"}}echo FATAL flaw; {{end}}exec SERVE'
   log-patterns: [^FATAL]`,
 			1, []string{"log-pattern", "The log of n2", "FATAL flaw"}},
+		"tear-down fails": {`
+  start: "SERVE"
+  teardown: echo still mounted; false`,
+			0, []string{"warning: n2: teardown failed", "still mounted"}},
 		"unset variable": {`
   start: sleep {{env "FAULTLINE_NOT_SET"}}`,
 			254, []string{"test.yaml:14", "FAULTLINE_NOT_SET is not set"}},

@@ -156,6 +156,11 @@ func (n *Node) handle(event agent.Event) {
 			Kind: cluster.Broke, Node: n.Name, F: cluster.LogPattern,
 			Text: fmt.Sprintf("The log of %s has a line that matches `%s`: %s", n.Name, event.Pattern, event.Text),
 		})
+	case agent.Warned:
+		n.Log("faultline: " + event.Text)
+		if n.Warn(n.Name + ": " + event.Text); n.cluster.ctx.Err() != nil && n.cluster.config.Say != nil {
+			n.cluster.config.Say(n.cluster.hide("warning: " + n.Name + ": " + event.Text)) // the history is over
+		}
 	case agent.Lost:
 		n.Fail(n.blame(errors.New(event.Text)))
 	default:

@@ -55,6 +55,9 @@ func ParseCommand(source string) (*Template, error) {
 	if strings.TrimSpace(source) == "" {
 		return nil, errors.New("the command is empty")
 	}
+	if strings.Contains(source, "\u00a0") {
+		return nil, errors.New("the command has a no-break space, as text copied from a web page does, which would not separate its words")
+	}
 	t, err := Parse(source, OnNode)
 	if err == nil {
 		_, err = t.Command(sampleValues(OnNode))

@@ -58,6 +58,7 @@ func TestMistakes(t *testing.T) {
 		"{{range 1000000000}}{{end}}":    "may hold only values",
 		`{{define "a"}}x{{end}}{{node}}`: "may hold only values",
 		"server 'unclosed":               "quotes do not match",
+		"db\u00a0--fast":                 "no-break space",
 		" \n":                            "is empty",
 	} {
 		if _, err := ParseCommand(source); !strings.Contains(fmt.Sprint(err), want) {
