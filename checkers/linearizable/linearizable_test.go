@@ -130,7 +130,7 @@ func TestMistakesAreErrors(t *testing.T) {
 	says("line 1: no such operation")(linearizable.New(register, toAccess)(t.Context(), historytest.Parse(t, "0 :invoke :add 1")))
 }
 
-// BenchmarkAgainstPorcupine gives both the same model, of which neither knows anything.
+// BenchmarkAgainstPorcupine gives both the same model, of which neither knows anything. Each gives up after 5 s.
 func BenchmarkAgainstPorcupine(b *testing.B) {
 	for _, clients := range []int{5, 10, 20} {
 		for _, values := range []int{0, 5} {
@@ -143,13 +143,16 @@ func BenchmarkAgainstPorcupine(b *testing.B) {
 				}
 				m, seed := register, maphash.MakeSeed()
 				m.Hash = func(state any) uint64 { return maphash.Comparable(seed, state) }
+				const limit = 5 * time.Second
 				for b.Loop() {
-					if result, err := linearizable.Check(b.Context(), m, operations); err != nil || result.Verdict != checkers.Valid {
+					ctx, cancel := context.WithTimeout(b.Context(), limit)
+					result, err := linearizable.Check(ctx, m, operations)
+					if cancel(); err != nil || result.Verdict == checkers.Invalid {
 						b.Fatalf("got %+v, %v", result, err)
 					}
 				}
 				began := time.Now()
-				porcupine.CheckOperationsTimeout(m, operations, 5*time.Second)
+				porcupine.CheckOperationsTimeout(m, operations, limit)
 				b.ReportMetric(time.Since(began).Seconds(), "porcupine-s")
 			})
 		}
