@@ -66,7 +66,7 @@ func (s *search) shortenFaults() {
 		s.tune(func(f *nemesis.Fault) bool {
 			length := f.End(s.best.plan.Test.Duration.D()) - f.At.D()
 			half := (length / 2).Truncate(time.Millisecond)
-			if f.Kind == nemesis.Churn || f.Forever || half < s.grain() || f.Kind == nemesis.Crash && half < s.best.plan.Terms.Profile.Downtime {
+			if f.Kind == nemesis.Churn || f.Forever || half < 2*s.grain() || f.Kind == nemesis.Crash && half < s.best.plan.Terms.Profile.Downtime {
 				return false
 			}
 			if f.For = text.Duration(half); fromStart {

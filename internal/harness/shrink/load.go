@@ -48,7 +48,7 @@ func (s *search) removeClients() {
 
 // slowClients is how a real run loses operations, as no turn meets the same state twice.
 func (s *search) slowClients() {
-	const leastRate = 5
+	const leastRate = 25 // with less, a short fault may meet too few operations
 	for s.best.plan.Test.Rate >= 2*leastRate && s.best.plan.Test.Turns == nil && s.try(func(t *spec.Test) { t.Rate /= 2 }) {
 	}
 }

@@ -23,7 +23,7 @@ func (s *search) shrinkReal() {
 	}{
 		{proof{3, 1}, []func(){s.isolate}},
 		{proof{2, 2}, []func(){s.cutEnd, s.focusFaults, s.removeFaults}},
-		{proof{3, 1}, []func(){s.cutStart, s.cutEnd, s.slowClients, s.removeLastNodes, s.removeClients, s.simplifyFaults, s.shortenFaults}},
+		{proof{5, 1}, []func(){s.cutStart, s.cutEnd, s.slowClients, s.removeLastNodes, s.removeClients, s.simplifyFaults, s.shortenFaults}},
 	} {
 		s.proof = stage.proof
 		for _, pass := range stage.passes {
@@ -45,11 +45,12 @@ func (s *search) shrinkReal() {
 	}
 }
 
-// reserveTime ends the search early enough to replay its result, but not before half the time left.
+// reserveTime ends the search early enough to replay its result and the stage
+// before, but not before half the time left.
 func (s *search) reserveTime() {
 	t := s.best.plan.Test
 	oneRun := max(s.lastRun, t.Duration.D()+t.Settle.D())
-	s.searchEnd = s.deadline.Add(-min((replays+1)*oneRun, time.Until(s.deadline)/2))
+	s.searchEnd = s.deadline.Add(-min(2*replays*oneRun, time.Until(s.deadline)/2))
 }
 
 // measure leaves the last of the replays to store.
