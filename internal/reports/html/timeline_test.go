@@ -130,7 +130,7 @@ func TestALinkKeepsTheView(t *testing.T) {
 	p.click("#filter-key")
 	p.press("y")
 	p.is("#in-view", "4 operations and 4 events in view.")
-	p.press("\tn2")
+	p.press(kb.Tab + kb.ArrowDown + kb.ArrowDown)
 	p.is("#in-view", "2 operations and 2 events in view.")
 	p.click("#filter-kinds [value=event]")
 	p.click("#filter-kinds [value=ok]")
