@@ -43,7 +43,15 @@ type group struct {
 	// Standing is "new", "known", "expected" or "gone"; or the verdict of runs that were not judged.
 	Standing string
 	// Cells lists the numbers of the cells in which it occurred, for the filter.
-	Cells string
+	Cells      string
+	Places     []place
+	MorePlaces int
+}
+
+// place is a test in which a group occurred, with its first runs there. The only test of a campaign goes unnamed.
+type place struct {
+	Test string
+	Runs []outcome.Failure
 }
 
 // WriteCampaign writes the page of a campaign. It belongs in the campaign's
@@ -92,11 +100,28 @@ func listGroups(c outcome.Campaign) []group {
 				cells = append(cells, cell)
 			}
 		}
-		g.Examples = head(g.Examples, maxExamples)
-		groups = append(groups, group{Group: g, Standing: standing, Cells: strings.Trim(fmt.Sprint(cells), "[]")})
+		places := listPlaces(g, len(c.Cells) > 1)
+		groups = append(groups, group{
+			Group: g, Standing: standing, Cells: strings.Trim(fmt.Sprint(cells), "[]"),
+			Places: head(places, maxExamples), MorePlaces: max(0, len(places)-maxExamples),
+		})
 	}
 	slices.SortStableFunc(groups, func(a, b group) int { return slices.Index(standings, a.Standing) - slices.Index(standings, b.Standing) })
 	return groups
+}
+
+func listPlaces(g outcome.Group, named bool) []place {
+	if !named {
+		return []place{{Runs: head(g.Examples, maxExamples)}}
+	}
+	var places []place
+	for _, test := range g.Tests {
+		runs := slices.DeleteFunc(slices.Clone(g.Examples), func(run outcome.Failure) bool { return run.Test != test })
+		places = append(places, place{test, head(runs, maxExamples)})
+	}
+	// Those with runs to open come first.
+	slices.SortStableFunc(places, func(a, b place) int { return min(len(b.Runs), 1) - min(len(a.Runs), 1) })
+	return places
 }
 
 func campaignHeadline(c outcome.Campaign, groups []group) string {

@@ -32,7 +32,7 @@ func nightly() outcome.Campaign {
 		Groups: []outcome.Group{{
 			ID: "a", System: "quorum", Property: "linearizability", Held: true, Status: outcome.Known, Count: 9, Message: "A read returned 1 after 2 was written.",
 			Tests: []string{"quorum nodes=3", "quorum nodes=7"}, Repeat: "faultline replay nightly/shrunk/a",
-			Examples: []outcome.Failure{{Seed: 1<<64 - 1, Path: "runs/1"}, {Seed: 12}},
+			Examples: []outcome.Failure{{Seed: 1<<64 - 1, Path: "runs/1", Test: "quorum nodes=7"}, {Seed: 12, Test: "quorum nodes=7"}},
 			Shrunk:   &outcome.Shrunk{Path: "shrunk/a #1", Exact: true, Before: outcome.Size{Lines: 4200, Faults: 31}, After: outcome.Size{Lines: 14, Faults: 1}},
 		}, {
 			ID: "b", System: "etcd", Property: "lost-write", Broken: []string{"skew"}, Status: outcome.New, Count: 3, Message: "An acknowledged write is gone.",
@@ -79,7 +79,7 @@ func TestACampaign(t *testing.T) {
 	p.is(".headline", "12 of 500 runs failed, in 2 groups: 1 new, 1 known. 1 run could not be judged.")
 	p.is(".standing", "New | Known | Error | Gone")
 	p.shows(".failure.new", "beyond the assumptions (skew)", "failed in 8 of 10 replays")
-	p.shows(".failure.known", "4,200 → 14 lines, 31 → 1 fault", "18446744073709551615, 12", "faultline replay nightly/shrunk/a")
+	p.shows(".failure.known", "4,200 → 14 lines, 31 → 1 fault", "quorum nodes=7: seeds 18446744073709551615, 12 quorum nodes=3", "faultline replay nightly/shrunk/a")
 	p.is(".failure.gone a", "")
 	p.is("#matrix tr", "test nodes 3 nodes 5 nodes 7 | quorum ✕ 7 of 100 failed ✓ 100 passed ✕ 2 of 100 failed | etcd ✕ 3 of 100 failed ! 99 of 100 passed 1 error")
 	p.shows("#coverage", "2,400,000", "75%", "2.5 h", "partition 4,100", "pause faults, and none took effect")

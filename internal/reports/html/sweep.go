@@ -22,6 +22,9 @@ type curveRow struct {
 	Label string
 }
 
+// Judged counts the runs of which Share is a share.
+func (r curveRow) Judged() int { return r.Valid + r.Invalid }
+
 // sweepChart is what scripts/campaign/sweep.js reads.
 type sweepChart struct {
 	Parameter string           `json:"parameter"`

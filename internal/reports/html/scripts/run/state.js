@@ -20,7 +20,7 @@ class State {
   home() {
     const {focus, items} = this.run;
     if (!focus) return {from: 0, to: this.end};
-    const around = items.filter((item) => item.from <= focus[1]).slice(-12)[0]?.from ?? 0;
+    const around = items.filter((item) => item.from <= focus[1] && item.label !== 'start').slice(-12)[0]?.from ?? 0;
     const room = Math.max((focus[1] - focus[0]) / 4, (focus[1] - around) / 2);
     return this.bounded(focus[0] - room, focus[1] + room);
   }
