@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -54,17 +55,30 @@ func (s site) judge(t *testing.T, args ...string) (outcome.Run, *controller) {
 	return run, c
 }
 
-const everyFault = "partition,crash,pause,delay,loss,duplicate,reorder,clock"
-
 func etcdExample(t *testing.T) string {
 	testenv.Program(t, "etcd")
 	return filepath.Join(testenv.Root(), "examples", "etcd", "linearizable.yaml")
 }
 
+// allAtOnce begins calmly. A random plan this short can keep etcd from ever serving,
+// and the verdict is then rightly unknown; the soak test has those.
+const allAtOnce = `schedule:
+  - {kind: delay, at: 2s, for: 4s, shape: all, delay: 10ms, jitter: 5ms}
+  - {kind: loss, at: 2s, for: 4s, shape: all, chance: 0.05}
+  - {kind: duplicate, at: 2s, for: 4s, shape: all, chance: 0.2}
+  - {kind: reorder, at: 2s, for: 4s, shape: all, chance: 0.2, delay: 10ms}
+  - {kind: clock, at: 2s, for: 4s, nodes: [n1], offset: 1h}
+  - {kind: partition, at: 3s, for: 2s, shape: leader}
+  - {kind: crash, at: 4s, for: 1s, nodes: [n2]}
+  - {kind: pause, at: 4s, for: 1s, nodes: [n1]}`
+
 func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
-	example := etcdExample(t)
+	testenv.Need(t, "clock faults", clocksWork())
+	example, err := os.ReadFile(etcdExample(t))
+	check(t, err)
+	test := testssh.Write(t, t.TempDir()+"/test.yaml", regexp.MustCompile(`(?m)^faults:.*$`).ReplaceAllLiteralString(string(example), allAtOnce))
 	onEachBackend(t, 3, func(t *testing.T, s site) {
-		if run, c := s.judge(t, example, "--faults", everyFault, "--duration", "8s"); run.Verdict != checkers.Valid {
+		if run, c := s.judge(t, test, "--duration", "8s"); run.Verdict != checkers.Valid || len(run.Stats.ByKind) != 8 {
 			t.Error(c)
 		}
 	})

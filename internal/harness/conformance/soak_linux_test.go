@@ -14,6 +14,8 @@ import (
 	"github.com/faultline/faultline/checkers"
 )
 
+const everyFault = "partition,crash,pause,delay,loss,duplicate,reorder,clock"
+
 // soakHosts leaves room for churn.
 const soakHosts = 16
 
