@@ -15,8 +15,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(campaignCommand, workerCommand)
-
 func campaignCommand() *cobra.Command {
 	var flags campaignFlags
 	command := &cobra.Command{

@@ -18,8 +18,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(checkCommand)
-
 func checkCommand() *cobra.Command {
 	var flags checkFlags
 	command := &cobra.Command{

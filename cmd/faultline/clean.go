@@ -12,8 +12,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(cleanCommand)
-
 func cleanCommand() *cobra.Command {
 	var flags hostFlags
 	var dryRun bool

@@ -9,8 +9,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(demoCommand)
-
 func demoCommand() *cobra.Command {
 	var out string
 	command := &cobra.Command{

@@ -12,8 +12,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(doctorCommand)
-
 func doctorCommand() *cobra.Command {
 	var flags hostFlags
 	command := &cobra.Command{

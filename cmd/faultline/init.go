@@ -10,8 +10,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(initCommand, sampleServerCommand)
-
 func initCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "init [FILE]",

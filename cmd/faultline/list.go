@@ -10,8 +10,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(listCommand)
-
 func listCommand() *cobra.Command {
 	var json bool
 	command := &cobra.Command{

@@ -17,8 +17,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(maelstromCommand)
-
 const maelstromExample = `  faultline maelstrom test -w echo --bin ./echo.py --node-count 1 --time-limit 10
   faultline maelstrom test -w broadcast --bin ./node --node-count 25 --time-limit 20 --rate 100 --latency 100`
 

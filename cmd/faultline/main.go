@@ -19,13 +19,6 @@ import (
 	"github.com/faultline/faultline/internal/version"
 )
 
-var commands []func() *cobra.Command
-
-func register(more ...func() *cobra.Command) bool {
-	commands = append(commands, more...)
-	return true
-}
-
 func main() {
 	helper.ServeIfAsked()
 	os.Exit(execute())
@@ -82,9 +75,11 @@ harness or the set-up failed.`,
 	}
 	root.SetVersionTemplate("faultline {{.Version}}\n")
 	root.SetFlagErrorFunc(suggestFlag)
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(
+		demoCommand(), runCommand(), replayCommand(), shrinkCommand(), checkCommand(), maelstromCommand(),
+		campaignCommand(), workerCommand(), sweepCommand(), mergeCommand(), reportCommand(), serveCommand(),
+		initCommand(), sampleServerCommand(), schemaCommand(), listCommand(), doctorCommand(), cleanCommand(), versionCommand(),
+	)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(faultline completion bash)"

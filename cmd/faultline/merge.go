@@ -6,8 +6,6 @@ import (
 	"github.com/faultline/faultline/internal/harness/campaign"
 )
 
-var _ = register(mergeCommand)
-
 func mergeCommand() *cobra.Command {
 	var flags outputFlags
 	var partial bool

@@ -11,8 +11,6 @@ import (
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 
-var _ = register(replayCommand)
-
 func replayCommand() *cobra.Command {
 	var flags outputFlags
 	var times int

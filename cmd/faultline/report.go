@@ -9,8 +9,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(reportCommand)
-
 func reportCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "report RUN|CAMPAIGN",

@@ -15,8 +15,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(runCommand)
-
 func runCommand() *cobra.Command {
 	var flags runFlags
 	command := &cobra.Command{

@@ -11,8 +11,6 @@ import (
 	"github.com/faultline/faultline/internal/harness/spec"
 )
 
-var _ = register(schemaCommand)
-
 const testSchemaTitle = "faultline test file"
 
 func schemaCommand() *cobra.Command {

@@ -14,8 +14,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(serveCommand)
-
 func serveCommand() *cobra.Command {
 	var address string
 	command := &cobra.Command{

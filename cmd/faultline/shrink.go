@@ -14,8 +14,6 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-var _ = register(shrinkCommand)
-
 func shrinkCommand() *cobra.Command {
 	var flags outputFlags
 	var budget text.Duration

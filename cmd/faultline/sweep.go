@@ -6,8 +6,6 @@ import (
 	"github.com/faultline/faultline/internal/harness/sweep"
 )
 
-var _ = register(sweepCommand)
-
 func sweepCommand() *cobra.Command {
 	var flags campaignFlags
 	var vary []string

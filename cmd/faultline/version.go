@@ -10,8 +10,6 @@ import (
 	"github.com/faultline/faultline/internal/version"
 )
 
-var _ = register(versionCommand)
-
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",

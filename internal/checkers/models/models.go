@@ -2,19 +2,31 @@
 package models
 
 import (
-	"cmp"
 	"slices"
 
+	"github.com/faultline/faultline/internal/checkers/admissible"
+	"github.com/faultline/faultline/internal/checkers/atomicbroadcast"
+	"github.com/faultline/faultline/internal/checkers/consensus"
+	"github.com/faultline/faultline/internal/checkers/counter"
+	"github.com/faultline/faultline/internal/checkers/discovery"
+	"github.com/faultline/faultline/internal/checkers/echo"
+	"github.com/faultline/faultline/internal/checkers/kv"
+	"github.com/faultline/faultline/internal/checkers/lookup"
+	"github.com/faultline/faultline/internal/checkers/membership"
 	"github.com/faultline/faultline/internal/checkers/model"
+	"github.com/faultline/faultline/internal/checkers/multiregister"
+	"github.com/faultline/faultline/internal/checkers/mutex"
+	"github.com/faultline/faultline/internal/checkers/register"
+	"github.com/faultline/faultline/internal/checkers/set"
+	"github.com/faultline/faultline/internal/checkers/uniqueids"
 	"github.com/faultline/faultline/internal/text"
 )
 
-var table []model.Model
-
-func register(models ...model.Model) bool {
-	table = append(table, models...)
-	slices.SortFunc(table, func(a, b model.Model) int { return cmp.Compare(a.Name, b.Name) })
-	return true
+// table is in the order of the names.
+var table = []model.Model{
+	atomicbroadcast.Model, set.Broadcast, consensus.Model, counter.Model, discovery.Model, echo.Model,
+	kv.Model, lookup.Model, membership.Model, multiregister.Model, mutex.Model, counter.Eventual,
+	register.Model, admissible.Register, set.Model, uniqueids.Model, admissible.Set,
 }
 
 // All returns every model.

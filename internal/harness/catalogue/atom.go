@@ -8,11 +8,9 @@ import (
 	"github.com/faultline/faultline/internal/workloads/atomicbroadcast"
 )
 
-var _ = registerWorkloads(atomicbroadcast.Definition)
-
 var atomFaults = []nemesis.Kind{nemesis.Churn, nemesis.Crash, nemesis.Delay, nemesis.Skew}
 
-var _ = register(System{
+var atomSystem = System{
 	System:   atom.System,
 	Doc:      "Atom: atomic broadcast in time slots, whose latency joins and leaves do not raise",
 	Workload: atomicbroadcast.Definition.Name,
@@ -36,4 +34,4 @@ var _ = register(System{
 		Nodes: 5, Clients: 4, Rate: 30, Duration: 10 * time.Second, Faults: atomFaults,
 		Params: map[string]string{"delta": "250ms", "theta": "300ms", "gamma": "100ms"},
 	},
-})
+}

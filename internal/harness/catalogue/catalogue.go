@@ -11,6 +11,15 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/workloads/atomicbroadcast"
+	"github.com/faultline/faultline/internal/workloads/churn"
+	"github.com/faultline/faultline/internal/workloads/consensus"
+	"github.com/faultline/faultline/internal/workloads/discovery"
+	"github.com/faultline/faultline/internal/workloads/lookup"
+	"github.com/faultline/faultline/internal/workloads/maelstrom"
+	"github.com/faultline/faultline/internal/workloads/membership"
+	"github.com/faultline/faultline/internal/workloads/register"
+	"github.com/faultline/faultline/internal/workloads/set"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/nodes"
 )
@@ -64,22 +73,17 @@ func (s System) Defaults(realHosts bool, bug string) Defaults {
 	return defaults
 }
 
+// Both tables are in the order of the names.
 var (
-	systems   []System
-	workloads []workload.Definition
+	systems = []System{
+		atomSystem, churnRegisterSystem, churnSetSystem, cristianSystem, cupSystem, gossipJoinSystem, multichordSystem, quorumSystem,
+	}
+	workloads = []workload.Definition{
+		atomicbroadcast.Definition, maelstrom.Broadcast, consensus.Definition, discovery.Definition, maelstrom.Echo,
+		maelstrom.GCounter, maelstrom.GSet, register.LinKV, lookup.Definition, membership.Definition, maelstrom.PNCounter,
+		register.Definition, churn.Register, set.Definition, maelstrom.UniqueIDs, churn.Set,
+	}
 )
-
-func register(system System) bool {
-	systems = append(systems, system)
-	slices.SortFunc(systems, func(a, b System) int { return cmp.Compare(a.Name, b.Name) })
-	return true
-}
-
-func registerWorkloads(definitions ...workload.Definition) bool {
-	workloads = append(workloads, definitions...)
-	slices.SortFunc(workloads, func(a, b workload.Definition) int { return cmp.Compare(a.Name, b.Name) })
-	return true
-}
 
 // Systems returns every built-in system.
 func Systems() []System { return slices.Clone(systems) }

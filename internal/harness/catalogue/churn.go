@@ -8,8 +8,6 @@ import (
 	churnload "github.com/faultline/faultline/internal/workloads/churn"
 )
 
-var _ = registerWorkloads(churnload.Register, churnload.Set)
-
 var (
 	churnBugs = []Bug{
 		{churn.NoInitialWait, "asks for copies as soon as it enters, and so misses an update that is in flight"},
@@ -26,20 +24,20 @@ func churnSim(duration time.Duration) Defaults {
 	}
 }
 
-var _ = register(System{
+var churnRegisterSystem = System{
 	System:   churn.Register,
 	Doc:      "a regular register that keeps its value while all of its nodes are replaced",
 	Workload: churnload.Register.Name,
 	Bugs:     append(churnBugs, Bug{churn.SkipInquiry, "asks for no copies if it heard a write while waiting, which is safe only with one writer"}),
 	Sim:      churnSim(40 * time.Second),
 	Real:     churnReal,
-})
+}
 
-var _ = register(System{
+var churnSetSystem = System{
 	System:   churn.Set,
 	Doc:      "a set that keeps its elements while all of its nodes are replaced",
 	Workload: churnload.Set.Name,
 	Bugs:     append(churnBugs, Bug{churn.UpdateNames, "names an update by its value, kind and author, so a joiner skips a repeated one"}),
 	Sim:      churnSim(20 * time.Second),
 	Real:     churnReal,
-})
+}

@@ -8,9 +8,7 @@ import (
 	"github.com/faultline/faultline/internal/workloads/membership"
 )
 
-var _ = registerWorkloads(membership.Definition)
-
-var _ = register(System{
+var cristianSystem = System{
 	System:   cristian.System,
 	Doc:      "Cristian's group membership: nodes agree on who is up, by heartbeats on synchronised clocks",
 	Workload: membership.Definition.Name,
@@ -32,4 +30,4 @@ var _ = register(System{
 		Clients: 1, Rate: 1, Duration: 20 * time.Second,
 		Params: map[string]string{"d_h": "800ms", "d_n": "1s", "d_u": "150ms", "d_c": "800ms", "d_r": "1s", "epsilon": "100ms"},
 	},
-})
+}

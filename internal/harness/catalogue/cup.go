@@ -8,11 +8,9 @@ import (
 	"github.com/faultline/faultline/internal/workloads/consensus"
 )
 
-var _ = registerWorkloads(consensus.Definition)
-
 var cupFaults = []nemesis.Kind{nemesis.Churn, nemesis.Crash, nemesis.Delay}
 
-var _ = register(System{
+var cupSystem = System{
 	System:   cup.System,
 	Doc:      "CUP: early-deciding uniform consensus among nodes that do not know who takes part",
 	Workload: consensus.Definition.Name,
@@ -31,4 +29,4 @@ var _ = register(System{
 		Nodes: 5, Clients: 16, Rate: 8, Duration: 10 * time.Second, Faults: cupFaults,
 		Params: map[string]string{"delta": "250ms", "spread": "300ms"},
 	},
-})
+}

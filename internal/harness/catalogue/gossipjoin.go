@@ -8,13 +8,11 @@ import (
 	"github.com/faultline/faultline/internal/workloads/discovery"
 )
 
-var _ = registerWorkloads(discovery.Definition)
-
 var gossipJoinFaults = []nemesis.Kind{
 	nemesis.Churn, nemesis.Crash, nemesis.Partition, nemesis.Delay, nemesis.Loss, nemesis.Duplicate, nemesis.Reorder,
 }
 
-var _ = register(System{
+var gossipJoinSystem = System{
 	System:   gossipjoin.System,
 	Doc:      "the Join-Protocol: nodes join through hints and gossip every name that they know",
 	Workload: discovery.Definition.Name,
@@ -33,4 +31,4 @@ var _ = register(System{
 		Nodes: 6, Clients: 1, Rate: 1, Duration: 10 * time.Second, Faults: gossipJoinFaults,
 		Params: map[string]string{"gossip": "200ms", "d": "250ms"},
 	},
-})
+}

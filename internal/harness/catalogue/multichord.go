@@ -8,9 +8,7 @@ import (
 	"github.com/faultline/faultline/internal/workloads/lookup"
 )
 
-var _ = registerWorkloads(lookup.Definition)
-
-var _ = register(System{
+var multichordSystem = System{
 	System:   multichord.System,
 	Doc:      "MultiChord: a Chord ring whose lookups stay right while nodes join and crash",
 	Workload: lookup.Definition.Name,
@@ -42,4 +40,4 @@ var _ = register(System{
 			"joinbd": "1", "failbd": "1",
 		},
 	},
-})
+}

@@ -6,12 +6,9 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nodes/quorum"
 	registers "github.com/faultline/faultline/internal/workloads/register"
-	"github.com/faultline/faultline/internal/workloads/set"
 )
 
-var _ = registerWorkloads(registers.Definition, registers.LinKV, set.Definition)
-
-var _ = register(System{
+var quorumSystem = System{
 	System:   quorum.System,
 	Doc:      "a multi-writer ABD register: linearizable reads and writes through majorities, with durable replicas",
 	Workload: registers.Definition.Name,
@@ -22,7 +19,7 @@ var _ = register(System{
 		{quorum.CountsDuplicates, "counts a replica again each time it answers"},
 	},
 	Sim: Defaults{Nodes: 5, Clients: 10, Rate: 100, Duration: 10 * time.Second, Faults: quorumFaults},
-})
+}
 
 // quorumFaults leaves out the clock, which the nodes never read, and churn, as the members are fixed.
 var quorumFaults = []nemesis.Kind{

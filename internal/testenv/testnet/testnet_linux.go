@@ -25,7 +25,7 @@ const insideVariable = "FAULTLINE_TESTNET"
 
 var (
 	errUnavailable = errors.New("TestMain must call testnet.Main")
-	networks    atomic.Int32
+	networks       atomic.Int32
 )
 
 // Main runs a package's tests in new network, mount and process namespaces, so

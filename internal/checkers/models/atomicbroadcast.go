@@ -1,5 +1,0 @@
-package models
-
-import "github.com/faultline/faultline/internal/checkers/atomicbroadcast"
-
-var _ = register(atomicbroadcast.Model)
