@@ -72,8 +72,10 @@ class Node:
             self.share(src)
         elif kind == "inquiry":
             self.askers.append(src)
-        elif kind == "copy" and tuple(body["version"]) > self.version:
-            self.version, self.value = tuple(body["version"]), body["value"]
+        elif kind == "copy":
+            count, writer = body["version"]
+            if (count, writer) > self.version:
+                self.version, self.value = (count, writer), body["value"]
 
 
 def main() -> None:

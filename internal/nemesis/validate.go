@@ -65,7 +65,7 @@ func (f *Fault) checkKeys() error {
 }
 
 func (f *Fault) checkStrength() error {
-	needs := ""
+	var needs string
 	switch {
 	case f.Kind == Partition && (f.Shape == Flapping) != (f.Period > 0):
 		needs = "a period if its shape is flapping, and none otherwise"

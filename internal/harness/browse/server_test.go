@@ -55,8 +55,13 @@ func serve(t *testing.T, dir string) client {
 	return client{t, listener.Addr().String()}
 }
 
+type answer struct {
+	status     int
+	kind, body string
+}
+
 // request sends the target exactly as it is written.
-func (c client) request(method, host, target string) (*http.Response, string) {
+func (c client) request(method, host, target string) answer {
 	c.Helper()
 	request, err := http.NewRequest(method, "http://"+c.address+target, nil)
 	must(c.T, err)
@@ -69,22 +74,21 @@ func (c client) request(method, host, target string) (*http.Response, string) {
 	if strings.Contains(string(body), secret) {
 		c.Errorf("%s gives away what is private", target)
 	}
-	response.Body = http.NoBody
-	return response, string(body)
+	return answer{response.StatusCode, response.Header.Get("Content-Type"), string(body)}
 }
 
 func (c client) expect(target string, status int, kind string, wanted ...string) string {
 	c.Helper()
-	response, body := c.request(http.MethodGet, c.address, target)
-	if got := response.Header.Get("Content-Type"); response.StatusCode != status || !strings.HasPrefix(got, kind) {
-		c.Errorf("%s gives %d as %s, want %d as %s", target, response.StatusCode, got, status, kind)
+	got := c.request(http.MethodGet, c.address, target)
+	if got.status != status || !strings.HasPrefix(got.kind, kind) {
+		c.Errorf("%s gives %d as %s, want %d as %s", target, got.status, got.kind, status, kind)
 	}
 	for _, want := range wanted {
-		if !strings.Contains(body, want) {
+		if !strings.Contains(got.body, want) {
 			c.Errorf("%s lacks %q", target, want)
 		}
 	}
-	return body
+	return got.body
 }
 
 func listTree(t *testing.T, dir string) (names []string) {
@@ -122,8 +126,8 @@ func TestListsAndShowsRuns(t *testing.T) {
 	c.expect("/newest/missing", 404, "text/plain")
 
 	for _, method := range []string{http.MethodPut, http.MethodPost, http.MethodDelete} {
-		if response, _ := c.request(method, c.address, "/newest/history.jsonl"); response.StatusCode != http.StatusMethodNotAllowed {
-			t.Errorf("%s gives %s", method, response.Status)
+		if got := c.request(method, c.address, "/newest/history.jsonl"); got.status != http.StatusMethodNotAllowed {
+			t.Errorf("%s gives %d", method, got.status)
 		}
 	}
 	if !slices.Equal(before, listTree(t, dir)) {
@@ -168,8 +172,8 @@ func TestServesNothingOutsideItsFolder(t *testing.T) {
 func TestAnswersOnlyToItsOwnNames(t *testing.T) {
 	c := serve(t, t.TempDir())
 	for host, want := range map[string]int{"localhost:9000": 200, "[::1]:8080": 200, "127.0.0.1": 200, "site.invalid:8080": 403, "localhost.invalid": 403} {
-		if response, _ := c.request(http.MethodGet, host, "/"); response.StatusCode != want {
-			t.Errorf("as %s it gives %s", host, response.Status)
+		if got := c.request(http.MethodGet, host, "/"); got.status != want {
+			t.Errorf("as %s it gives %d", host, got.status)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -14,9 +15,9 @@ import (
 	"github.com/faultline/faultline/internal/harness/catalogue"
 	"github.com/faultline/faultline/internal/harness/folder"
 	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/simtest"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/testenv"
+	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -102,6 +103,26 @@ func TestASeedGivesTheSameRunInAnyProcess(t *testing.T) {
 				if err = errors.Join(wantErr, err); err != nil || len(want) < 100 || !bytes.Equal(got, want) {
 					t.Errorf("%v with GOMAXPROCS=%s gave another %s (%v)", words, name, file, err)
 				}
+			}
+		}
+	})
+}
+
+func TestEveryPlannedScheduleReadsBackTheSame(t *testing.T) {
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		for seed := range uint64(600) {
+			test := spec.Test{
+				System: system.Name, Seed: &seed, On: []spec.Backend{spec.OnSim, spec.OnLocal}[seed%2],
+				Nodes:    []int{0, 0, 3, 4, 9}[seed%5],
+				Duration: text.Duration([]time.Duration{0, 0, 0, 10 * time.Millisecond, 333 * time.Millisecond, 7 * time.Second, time.Minute}[seed%7]),
+			}
+			plan, err := runner.Resolve(test)
+			if err != nil {
+				t.Fatalf("%+v with seed %d: %v", test, seed, err)
+			}
+			test.Schedule = plan.Schedule
+			if again, err := runner.Resolve(test); err != nil || !reflect.DeepEqual(again.Schedule, plan.Schedule) {
+				t.Fatalf("seed %d gives a schedule that changes when it is read: %v", seed, err)
 			}
 		}
 	})

@@ -101,7 +101,7 @@ func (n *Node) remove(ctx context.Context) error {
 	if err := n.kill(ctx); err != nil {
 		return err
 	}
-	<-c.rewiring.add(&c.work, func() error {
+	_ = <-c.rewiring.add(&c.work, func() error {
 		n.setLink(leaving)
 		return nil
 	})

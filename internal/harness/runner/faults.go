@@ -35,8 +35,11 @@ func (p *Plan) planFaults() (err error) {
 	if rate, held := planning.HeldChurnRate(); held {
 		p.notes = append(p.notes, fmt.Sprintf("churn was held to a rate of %.3g, since %d nodes can only be replaced whole and more would reach the system's bound", rate, t.Nodes))
 	}
-	p.Schedule, err = nemesis.Plan(*t.Seed, planning)
-	return spec.Blame("faults", err)
+	if p.Schedule, err = nemesis.Plan(*t.Seed, planning); err != nil {
+		return spec.Blame("faults", err)
+	}
+	// A replay reads the schedule as if it were hand-written, and must get the same one.
+	return p.checkSchedule()
 }
 
 // defaultFaults returns the system's own faults, and those that a parameter

@@ -88,7 +88,7 @@ func checkName(name string, taken bool) error {
 	return nil
 }
 
-// checkSchedule refuses a hand-written fault that could not do what it says.
+// checkSchedule fills in defaults, and refuses a fault that could not do what it says.
 func (p *Plan) checkSchedule() error {
 	order := make([]int, len(p.Schedule))
 	for i := range order {

@@ -49,7 +49,7 @@ func TestValues(t *testing.T) {
 
 func TestMistakes(t *testing.T) {
 	for source, want := range map[string]string{
-		"{{adress}}":                     `did you mean "address"?`,
+		"{{addrezs}}":                    `did you mean "address"?`,
 		"{{if joinng}}x{{end}}":          `did you mean "joining"?`,
 		"{{key}}":                        `unknown template name "key"`,
 		"a\nb {{node":                    "on its line 2: unclosed action",

@@ -11,9 +11,9 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/simtest"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )
 

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/simtest"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/testenv/simtest"
 )
 
 func TestOnRealHosts(t *testing.T) {

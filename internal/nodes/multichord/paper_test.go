@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faultline/faultline/internal/harness/simtest"
 	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )
 

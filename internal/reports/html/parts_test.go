@@ -37,6 +37,14 @@ func TestFaultsArePairedAndWorded(t *testing.T) {
 	}
 }
 
+func TestAFlappingPartitionCountsOnce(t *testing.T) {
+	const flap = `:nemesis :info :start-partition {:id 1 :shape "flapping"}|:nemesis :info :stop-partition {:id 1}|`
+	faults, _ := readFaults(parseTrace(t, flap+flap+`:nemesis :info :start-partition {:id 2 :shape "one"}`))
+	if got, want := countFaults(faults), []fact{{"partition", "2"}}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func TestAFaultThatEndedIsNotCalledInForce(t *testing.T) {
 	const write, read = "0 :invoke :write 1|0 :ok :write 1|", "1 :invoke :read nil|1 :ok :read nil|"
 	const start, stop = `:nemesis :info :start-pause {:id 1 :nodes ["n1"]}|`, `:nemesis :info :stop-pause {:id 1}|`

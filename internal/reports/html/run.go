@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -129,9 +130,16 @@ func reading(run outcome.Run) string {
 	return brief(run.Reason, sentenceLimit)
 }
 
+// countFaults counts a flapping partition once, as the run's result does.
 func countFaults(faults []fault) []fact {
-	counts := map[string]int{}
+	counts, flapping := map[string]int{}, map[int]bool{}
 	for _, f := range faults {
+		if nemesis.Shape(f.line.Shape) == nemesis.Flapping {
+			if flapping[f.line.ID] {
+				continue
+			}
+			flapping[f.line.ID] = true
+		}
 		counts[f.kind]++
 	}
 	return listCounts(counts)
