@@ -18,7 +18,8 @@ function startGroups() {
   const follow = () => {
     if (!show()) return;
     part('#groups').scrollIntoView();
-    part('#show-all').focus({preventScroll: true});
+    // Not the button beside it, which the Enter that followed the link could press.
+    part('#filtered').focus({preventScroll: true});
   };
   const keep = (/** @type {URLSearchParams} */ fields) => {
     history.replaceState(null, '', `#${fields}`);
