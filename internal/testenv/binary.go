@@ -3,6 +3,7 @@ package testenv
 import (
 	"crypto/sha256"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -34,6 +35,12 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 		return "", err
 	}
 	defer lock.Close()
+	// go test reuses a result until something that the test itself has read changes.
+	for _, sources := range []string{"checkers", "cmd", "harness", "internal", "nodes", "workloads"} {
+		if err := filepath.WalkDir(filepath.Join(Root(), sources), func(_ string, _ fs.DirEntry, err error) error { return err }); err != nil {
+			return "", err
+		}
+	}
 	path := filepath.Join(dir, "faultline")
 	build := exec.Command("go", "build", "-o", path, "./cmd/faultline")
 	build.Dir = Root()

@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -104,6 +105,12 @@ func (e *Expected) UnmarshalText(data []byte) error {
 		*e = Expected{Assumptions: "broken"}
 	}
 	return e.Validate()
+}
+
+// UnmarshalJSON reads the long form, which encoding/json refuses for a type that has UnmarshalText.
+func (e *Expected) UnmarshalJSON(data []byte) error {
+	type fields Expected
+	return json.Unmarshal(data, (*fields)(e))
 }
 
 func (e Expected) matches(g outcome.Group) bool {
