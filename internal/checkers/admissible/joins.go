@@ -26,10 +26,10 @@ func withJoins(m model.Model) model.Model {
 	m.Params = append(slices.Clip(m.Params), delta, model.Slack)
 	m.New = func(p params.Values) (checkers.Checker, error) {
 		checkObject, err := newObjectChecker(p)
-		if err != nil || !p.Has(delta.Name) {
-			return checkObject, err
+		if err != nil {
+			return nil, err
 		}
-		bounds := joinBounds{join: 3 * p.Duration(delta.Name), slack: p.Duration(model.Slack.Name)}
+		bounds := joinBounds{given: p.Has(delta.Name), join: 3 * p.Duration(delta.Name), slack: p.Duration(model.Slack.Name)}
 		return func(ctx context.Context, ops []history.Op) (checkers.Result, error) {
 			result, err := checkObject(ctx, ops)
 			if err != nil {
@@ -61,9 +61,18 @@ func resume(result checkers.Result) *model.Findings {
 	return &findings
 }
 
-type joinBounds struct{ join, slack time.Duration }
+type joinBounds struct {
+	given       bool
+	join, slack time.Duration
+}
 
 func (b joinBounds) judge(ops []history.Op, findings *model.Findings) error {
+	if !b.given {
+		if slices.ContainsFunc(ops, func(op history.Op) bool { return op.F == "join" }) {
+			findings.Warn("the time that joins took was not judged: it needs the parameter delta")
+		}
+		return nil
+	}
 	if slices.ContainsFunc(ops, func(op history.Op) bool { return op.Time == history.NoTime && !op.Process.IsNemesis() }) {
 		findings.Warn("some lines have no time, so the time that joins took was not judged")
 		return nil

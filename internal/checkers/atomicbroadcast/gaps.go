@@ -40,7 +40,7 @@ func (g *group) explainMulticastGap(lost *message, skew time.Duration) {
 	if !g.selfInflicted && !g.outlived(lost, after, skew) {
 		g.orphans++
 	}
-	g.Violate(multicastGapFreedom, g.lines(before.End, lost.Start, lost.End, after.Start, before.firstDelivery, after.firstDelivery),
+	g.Violate(multicastGapFreedom, slices.Concat(before.Lines(), lost.Lines(), after.Lines(), g.lines(before.firstDelivery, after.firstDelivery)),
 		"%s multicast %s, %s and %s in that order. The first and the last were delivered, but no node delivered %[3]s.",
 		lost.sender.name, before, lost, after)
 }

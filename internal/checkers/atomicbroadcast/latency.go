@@ -17,6 +17,7 @@ type timing struct {
 
 func (t timing) judge(h *record) {
 	if !t.given {
+		h.Warn("latency was not judged: it needs the parameters delta, theta and gamma")
 		return
 	}
 	if slices.ContainsFunc(h.ops, func(op history.Op) bool { return op.Time == history.NoTime }) {

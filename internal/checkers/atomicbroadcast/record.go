@@ -194,7 +194,7 @@ func (g *group) readDelivery(at int) {
 		return
 	}
 	if earlier, again := n.has[m]; again {
-		g.Violate(noDuplication, g.lines(earlier, at), "%s delivered %s twice.", n.name, m)
+		g.Violate(noDuplication, append(m.Lines(), g.lines(earlier, at)...), "%s delivered %s twice.", n.name, m)
 		return
 	}
 	if at < m.Start {

@@ -81,12 +81,12 @@ func TestProperties(t *testing.T) {
 		"a stranger":        {lines: []string{pair, "1 a world a b x"}, property: onlyJoiners, witness: []int{7}},
 		"known too early":   {lines: []string{pair, "1 a world a b c; 1 c join a"}, property: onlyJoiners, witness: []int{7, 8}},
 		"refused but known": {lines: []string{pair, "1 c join a; 1 c fail; 1 a world a b c"}, property: onlyJoiners, witness: []int{9}},
-		"never let in":      {lines: []string{pair, "1 c join x a", settled}, property: joinLiveness, witness: []int{1, 7, 8}},
-		"never learns":      {lines: []string{path, "2 c world a b c", settled}, property: convergence, witness: []int{1, 4, 10, 12}},
-		"learns late":       {lines: []string{path, "2 c world a b c; 3.001 a world a b c", settled}, property: convergence, witness: []int{1, 4, 10, 12}},
+		"never let in":      {lines: []string{pair, "1 c join x a", settled}, property: joinLiveness, witness: []int{0, 1, 7, 8}},
+		"never learns":      {lines: []string{path, "2 c world a b c", settled}, property: convergence, witness: []int{0, 1, 4, 7, 10, 12}},
+		"learns late":       {lines: []string{path, "2 c world a b c; 3.001 a world a b c", settled}, property: convergence, witness: []int{0, 1, 4, 7, 10, 12}},
 		"delay is no excuse": {
 			lines:    []string{path, "2 c world a b c; 2 nemesis start-delay; 4 a world a b c; 5 nemesis stop-delay", settled},
-			property: convergence, witness: []int{1, 4, 10, 13},
+			property: convergence, witness: []int{0, 1, 4, 7, 10, 13},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

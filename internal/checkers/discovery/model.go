@@ -41,6 +41,9 @@ func (s settings) check(ctx context.Context, ops []history.Op) (checkers.Result,
 	if err != nil {
 		return checkers.Result{}, err
 	}
+	if s.round == 0 {
+		findings.Warn("the bound in rounds was not judged: it needs the parameter round")
+	}
 	// Rounds can be counted only from a known time. Otherwise the settled line must do.
 	if !h.timed || len(h.unhealed) > 0 {
 		if s.round > 0 && h.settled != model.Never {

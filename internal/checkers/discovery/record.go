@@ -229,12 +229,20 @@ func (h *record) readWorld(at int, findings *model.Findings) error {
 	return nil
 }
 
-// lines returns the indexes of those positions that are lines.
+// lines returns the indexes of those positions that are lines, and of the invocations that they complete.
 func (h *record) lines(positions ...int) []int {
 	var indexes []int
 	for _, at := range positions {
-		if at >= 0 && at < len(h.ops) {
-			indexes = append(indexes, h.ops[at].Index)
+		if at < 0 || at >= len(h.ops) {
+			continue
+		}
+		indexes = append(indexes, h.ops[at].Index)
+		if op := h.ops[at]; op.Type == history.OK && h.byName[op.Node] != nil {
+			for _, j := range h.byName[op.Node].joins {
+				if j.End == at {
+					indexes = append(indexes, j.Invoke.Index)
+				}
+			}
 		}
 	}
 	return indexes

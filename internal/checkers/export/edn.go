@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,10 +17,13 @@ import (
 
 var keywordName = regexp.MustCompile(`^[a-zA-Z][\w?!*+.-]*$`)
 
-// EDN writes a history as Jepsen's history.edn. If it has several keys, values
-// become the [key value] pairs of Jepsen's independent checker.
+// pairable are the operations of the models that take [key value] pairs apart.
+var pairable = []string{"read", "write", "cas", "txn", "add", "remove", "get", "put", "append", "acquire", "release"}
+
+// EDN writes a history as Jepsen's history.edn. If it has several keys, values become the
+// [key value] pairs of Jepsen's independent checker, unless no model would know them for such.
 func EDN(w io.Writer, ops []history.Op) error {
-	out, paired, settled := bufio.NewWriter(w), hasSeveralKeys(ops), model.SettledAt(ops)
+	out, paired, settled := bufio.NewWriter(w), hasSeveralKeys(ops) && !slices.ContainsFunc(ops, isUnpairable), model.SettledAt(ops)
 	for i, op := range ops {
 		op.Final = op.Final || (i > settled && op.Process.IsClient())
 		if _, err := out.Write(appendOp(out.AvailableBuffer(), op, paired && isKeyed(op))); err != nil {
@@ -30,6 +34,8 @@ func EDN(w io.Writer, ops []history.Op) error {
 }
 
 func isKeyed(op history.Op) bool { return op.Process.IsClient() && !objects.IsMembership(op.F) }
+
+func isUnpairable(op history.Op) bool { return isKeyed(op) && !slices.Contains(pairable, op.F) }
 
 func hasSeveralKeys(ops []history.Op) bool {
 	var first *history.Op

@@ -111,6 +111,8 @@ func (s settings) check(ctx context.Context, ops []history.Op) (checkers.Result,
 		wrong = s.judgeAnswers(ctx, h, &findings)
 		if s.knowsDelay {
 			s.judgeLatency(h, &findings)
+		} else {
+			findings.Warn("latency was not judged: it needs the parameter d")
 		}
 		s.measureChange(ctx, h, &findings)
 	} else {

@@ -12,6 +12,9 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/checkers/export"
+	"github.com/faultline/faultline/internal/checkers/historytest"
+	"github.com/faultline/faultline/internal/checkers/models"
 	"github.com/faultline/faultline/internal/harness/catalogue"
 	"github.com/faultline/faultline/internal/harness/folder"
 	"github.com/faultline/faultline/internal/harness/runner"
@@ -123,6 +126,35 @@ func TestEveryPlannedScheduleReadsBackTheSame(t *testing.T) {
 			test.Schedule = plan.Schedule
 			if again, err := runner.Resolve(test); err != nil || !reflect.DeepEqual(again.Schedule, plan.Schedule) {
 				t.Fatalf("seed %d gives a schedule that changes when it is read: %v", seed, err)
+			}
+		}
+	})
+}
+
+func TestAnExportedHistoryGetsTheSameVerdictAndNamesTheBoundsThatItLacks(t *testing.T) {
+	eachSystem(t, func(t *testing.T, system catalogue.System) {
+		for _, bug := range []string{"", system.Bugs[0].Name} {
+			run, ops := simtest.Run(t, spec.Test{System: system.Name, Bug: bug})
+			var edn bytes.Buffer
+			if err := export.EDN(&edn, ops); err != nil {
+				t.Fatal(err)
+			}
+			m, err := models.Find(run.Model)
+			if err != nil {
+				t.Fatal(err)
+			}
+			check := historytest.Checker(t, m)
+			want, wantErr := check(t.Context(), ops)
+			got, err := check(t.Context(), historytest.Parse(t, edn.String()))
+			if err = errors.Join(wantErr, err); err != nil {
+				t.Fatal(err)
+			}
+			if got.Verdict != want.Verdict || bug == "" && got.Verdict != checkers.Valid {
+				t.Errorf("with the bug %q it is %s, and exported %s: %v", bug, want.Verdict, got.Verdict, got.Violations)
+			}
+			hasTimeBound := run.Model != "register" && run.Model != "consensus"
+			if hasTimeBound && !strings.Contains(strings.Join(got.Warnings, " "), "needs the parameter") {
+				t.Errorf("without its parameters it warns only of %q", got.Warnings)
 			}
 		}
 	})
