@@ -25,7 +25,12 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-const maxMessageBytes = 1000
+const (
+	maxMessageBytes = 1000
+	unwatchedRun    = 200 * time.Millisecond
+	// ballastBytes is never touched. It spares short runs most of their garbage collections.
+	ballastBytes = 16 << 20
+)
 
 // task is a request to a worker: to make a run, or to shrink the run that it made.
 type task struct {
@@ -54,20 +59,20 @@ func Serve(dir string, in io.Reader, out io.Writer) error {
 	share := flock.New(filepath.Join(dir, workersLock))
 	_, _ = share.TryRLock() // see lockFolder; it is held until the process ends
 	defer runtime.KeepAlive(share)
+	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	ctx, orphaned := context.WithCancel(context.Background())
 	defer orphaned()
-	tasks := make(chan task)
-	go func() {
-		defer orphaned()
-		for decoder := json.NewDecoder(in); ; {
-			var t task
-			if decoder.Decode(&t) != nil {
-				return
-			}
-			tasks <- t
+	w, decoder, encoder := workbench{dir: dir, tests: map[int]spec.Test{}}, json.NewDecoder(in), json.NewEncoder(out)
+	tasks := make(chan task, 1)
+	readTask := func() {
+		var t task
+		if decoder.Decode(&t) != nil {
+			orphaned()
+			return
 		}
-	}()
-	w, encoder := workbench{dir: dir, tests: map[int]spec.Test{}}, json.NewEncoder(out)
+		tasks <- t
+	}
+	readTask()
 	for {
 		var t task
 		select {
@@ -75,12 +80,18 @@ func Serve(dir string, in io.Reader, out io.Writer) error {
 		case <-ctx.Done():
 			return nil
 		}
+		// Only a read shows that the campaign has gone. But it keeps a worker's one
+		// processor from the run for up to 10 ms, so a short run goes unwatched.
+		watch := time.AfterFunc(unwatchedRun, readTask)
 		done := make(chan reply, 1)
 		go func() { done <- w.do(ctx, t) }()
 		select {
 		case r := <-done:
 			if err := encoder.Encode(r); err != nil {
 				return err
+			}
+			if watch.Stop() {
+				readTask()
 			}
 		case <-ctx.Done():
 			select {
