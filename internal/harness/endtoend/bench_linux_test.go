@@ -1,31 +1,34 @@
 package endtoend
 
 import (
+	"os"
 	"os/exec"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/testenv"
 	"github.com/faultline/faultline/internal/text"
 )
 
-// BenchmarkFiveNodesServing times the whole way from typing the command until the
-// history on disk shows an operation that a quorum of the five has served.
+// BenchmarkFiveNodesServing times the whole way from typing the command until all five
+// are up and a quorum of them has served an operation. The history reaches the disk in
+// batches, so that moment is counted back from the writing of its last line.
 func BenchmarkFiveNodesServing(b *testing.B) {
 	u := newUser(b)
 	var times []time.Duration
 	for b.Loop() {
 		dir, began := "run"+strconv.Itoa(len(times)), time.Now()
-		c := u.start("run", "quorum", "--on", "local", "--faults", "none", "--rate", "5000", "--duration", "300ms", "--settle", "1ms", "--out", dir)
-		for !strings.Contains(u.read(dir+"/history.jsonl"), `"type":"ok"`) && time.Since(began) < time.Minute {
-			time.Sleep(2 * time.Millisecond)
-		}
-		times = append(times, time.Since(began))
-		c.exits(0)
+		u.start("run", "quorum", "--on", "local", "--faults", "none", "--rate", "1000", "--duration", "300ms", "--settle", "1ms", "--out", dir).exits(0)
+		written, err := os.Stat(u.path(dir + "/history.jsonl"))
+		u.must(err)
+		ops := historytest.Parse(b, u.read(dir+"/history.jsonl"))
+		served := ops[slices.IndexFunc(ops, func(op history.Op) bool { return op.Type == history.OK })]
+		times = append(times, written.ModTime().Sub(began)-(ops[len(ops)-1].Time-served.Time))
 	}
 	slices.Sort(times)
 	b.ReportMetric(0, "ns/op")
