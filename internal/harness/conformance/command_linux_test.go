@@ -84,6 +84,17 @@ func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
 	})
 }
 
+// TestAStaleReadIsCaught guards against a backend on which everything passes.
+func TestAStaleReadIsCaught(t *testing.T) {
+	test := testssh.Write(t, t.TempDir()+"/test.yaml", `{system: quorum, bug: read-one, nodes: 3, duration: 3s, settle: 500ms,
+  timeout: 300ms, schedule: [{kind: partition, at: 100ms, nodes: [n3]}]}`)
+	onEachBackend(t, 3, func(t *testing.T, s site) {
+		if run, c := s.judge(t, test); run.Verdict != checkers.Invalid || run.Property() != "linearizability" {
+			t.Error(c)
+		}
+	})
+}
+
 func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
 	testenv.Need(t, "clock faults", clocksWork())
 	onEachBackend(t, 1, func(t *testing.T, s site) {

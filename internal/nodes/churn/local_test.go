@@ -1,0 +1,32 @@
+package churn_test
+
+import (
+	"sync"
+	"testing"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/testenv/simtest"
+)
+
+func TestOnRealHosts(t *testing.T) {
+	const (
+		underChurn = " --duration 8s --faults churn --param churn-rate=0.4 --param churn-process=constant --param churn-victims=oldest"
+		patiently  = "--param delta=1s --param churn-rate=0.1 --duration 30s"
+	)
+	// The runs mostly sleep, so they go side by side whatever -parallel says.
+	var runs sync.WaitGroup
+	defer runs.Wait()
+	for words, want := range map[string]checkers.Verdict{
+		"churn-register":                   checkers.Valid,
+		"churn-set":                        checkers.Valid,
+		"churn-register --bug deaf-joiner": checkers.Invalid,
+	} {
+		runs.Go(func() {
+			t.Run(words, func(t *testing.T) {
+				if run := simtest.Locally(t, words+underChurn, patiently); run.Verdict != want || run.Stats.ByF["join"].OK == 0 {
+					t.Errorf("%+v, %+v", run.Result, run.Stats)
+				}
+			})
+		})
+	}
+}
