@@ -101,11 +101,11 @@ func (n *Node) remove(ctx context.Context) error {
 	if err := n.kill(ctx); err != nil {
 		return err
 	}
-	_ = <-c.rewiring.add(&c.work, func() error {
+	marked := c.rewiring.add(&c.work, func() error {
 		n.setLink(leaving)
 		return nil
 	})
-	err := n.release()
+	err := cmp.Or(<-marked, n.release())
 	c.mu.Lock()
 	c.nodes = slices.DeleteFunc(c.nodes, func(other *Node) bool { return other == n })
 	c.mu.Unlock()
