@@ -27,7 +27,8 @@ func TestOnRealHosts(t *testing.T) {
 	survivedCrashes := func(run outcome.Run) bool { return run.Verdict == checkers.Valid && run.Stats.ByKind["crash"] > 0 }
 	try("cup survives crashes", "cup --duration 5s", "--param delta=1s", survivedCrashes)
 	try("atom survives crashes", "atom --duration 4s --faults crash,delay,clock", patientAtom, survivedCrashes)
-	try("atom takes joins and leaves", "atom --duration 4s --faults churn --param churn-rate=0.15 --param churn-process=constant", patientAtom,
+	// Churn waits for each newcomer, and one that is up only after the load does not join, so there are spare turns.
+	try("atom takes joins and leaves", "atom --duration 8s --faults churn --param churn-rate=0.15 --param churn-process=constant", patientAtom,
 		func(run outcome.Run) bool {
 			return run.Verdict == checkers.Valid && run.Stats.ByF["leave"].OK >= 2 && run.Stats.ByF["join"].OK >= 7
 		})

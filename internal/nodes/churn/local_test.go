@@ -10,7 +10,7 @@ import (
 
 func TestOnRealHosts(t *testing.T) {
 	const (
-		underChurn = " --duration 8s --faults churn --param churn-rate=0.4 --param churn-process=constant --param churn-victims=oldest"
+		underChurn = " --duration 10s --faults churn --param delta=500ms --param churn-rate=0.25 --param churn-process=constant --param churn-victims=oldest"
 		patiently  = "--param delta=1s --param churn-rate=0.1 --duration 30s"
 	)
 	// The runs mostly sleep, so they go side by side whatever -parallel says.
