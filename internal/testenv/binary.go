@@ -25,7 +25,9 @@ func Binary(t testing.TB) string {
 }
 
 var buildOnce = sync.OnceValues(func() (string, error) {
-	tree := sha256.Sum256([]byte(Root()))
+	// Every user is root in a user namespace of their own; only its map tells them apart.
+	ids, _ := os.ReadFile("/proc/self/uid_map")
+	tree := sha256.Sum256(append(ids, Root()...))
 	dir := filepath.Join(os.TempDir(), fmt.Sprintf("faultline-test-%d-%x", os.Getuid(), tree[:6]))
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
