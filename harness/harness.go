@@ -22,9 +22,10 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/helper"
-	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/helper"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/run/store"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/nodes"
 	"github.com/faultline/faultline/workloads"
@@ -143,7 +144,7 @@ func run(ctx context.Context, test Test, repeat string) (outcome Outcome, err er
 		if !onlySeed {
 			given.Seed = new(seed)
 		}
-		plan, err := runner.ResolveWith(given, parts)
+		plan, err := resolve.ResolveWith(given, parts)
 		if err != nil {
 			return outcome, err
 		}
@@ -157,7 +158,7 @@ func run(ctx context.Context, test Test, repeat string) (outcome Outcome, err er
 	}
 }
 
-func (test Test) lastSeed(plan *runner.Plan) uint64 {
+func (test Test) lastSeed(plan *resolve.Plan) uint64 {
 	if test.Seeds == 0 && plan.Exact() {
 		return 100
 	}
@@ -165,9 +166,9 @@ func (test Test) lastSeed(plan *runner.Plan) uint64 {
 }
 
 // execute keeps a folder only for a run that is invalid or fails.
-func (test Test) execute(ctx context.Context, plan *runner.Plan, repeat string) (record runner.Record, err error) {
+func (test Test) execute(ctx context.Context, plan *resolve.Plan, repeat string) (record execute.Record, err error) {
 	if plan.Exact() {
-		if record, err = runner.Execute(ctx, plan, runner.Options{}); err != nil || record.Verdict != checkers.Invalid {
+		if record, err = execute.Execute(ctx, plan, execute.Options{}); err != nil || record.Verdict != checkers.Invalid {
 			return record, err
 		}
 	}
@@ -176,11 +177,11 @@ func (test Test) execute(ctx context.Context, plan *runner.Plan, repeat string) 
 			return record, err
 		}
 	}
-	dir, err := os.MkdirTemp(test.Dir, "faultline-"+folder.SafeName(plan.Test.Name)+"-")
+	dir, err := os.MkdirTemp(test.Dir, "faultline-"+store.SafeName(plan.Test.Name)+"-")
 	if err != nil {
 		return record, err
 	}
-	record, err = runner.Execute(ctx, plan, runner.Options{Dir: dir, Repeat: repeat})
+	record, err = execute.Execute(ctx, plan, execute.Options{Dir: dir, Repeat: repeat})
 	switch {
 	case err != nil || record.Verdict == checkers.Invalid:
 		return record, err
@@ -191,12 +192,12 @@ func (test Test) execute(ctx context.Context, plan *runner.Plan, repeat string) 
 	return record, errors.Join(err, os.RemoveAll(dir))
 }
 
-func (o *Outcome) add(record runner.Record) {
+func (o *Outcome) add(record execute.Record) {
 	switch record.Verdict {
 	case checkers.Valid:
 		o.Valid++
 	case checkers.Invalid:
-		o.Failure = &Failure{Seed: record.Seed, Result: record.Result, Report: filepath.Join(record.Dir, folder.ReportFile)}
+		o.Failure = &Failure{Seed: record.Seed, Result: record.Result, Report: filepath.Join(record.Dir, store.ReportFile)}
 	default:
 		if o.Unknown++; o.Reason == "" {
 			o.Reason = record.Reason

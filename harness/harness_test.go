@@ -13,7 +13,7 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/harness"
-	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/backends/local"
 	"github.com/faultline/faultline/internal/testenv"
 	"github.com/faultline/faultline/workloads"
 )

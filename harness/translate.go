@@ -14,10 +14,10 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/models"
-	"github.com/faultline/faultline/internal/harness/catalogue"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
@@ -26,7 +26,7 @@ import (
 // ownPart names a part that the Go program brought, in results and reports.
 const ownPart = "custom"
 
-func (test Test) translate() (given spec.Test, parts runner.Parts, err error) {
+func (test Test) translate() (given spec.Test, parts resolve.Parts, err error) {
 	subjects := slices.DeleteFunc([]bool{test.System.New != nil, test.Builtin != "", test.File != ""}, func(set bool) bool { return !set })
 	if len(subjects) != 1 {
 		return given, parts, errors.New("a harness.Test needs exactly one of System (with its New), Builtin and File")
@@ -46,7 +46,7 @@ func (test Test) translate() (given spec.Test, parts runner.Parts, err error) {
 	if err := test.ownWorkloadAndModel(&parts); err != nil {
 		return given, parts, err
 	}
-	plan, err := runner.ResolveWith(given, parts)
+	plan, err := resolve.ResolveWith(given, parts)
 	if err == nil && plan.Test.On != spec.OnSim && !testing.Testing() {
 		err = fmt.Errorf("outside `go test`, package harness runs only on sim, not on %s; use the faultline command", plan.Test.On)
 	}
@@ -77,7 +77,7 @@ func (test Test) ownSystem(faults spec.Faults) *catalogue.System {
 	return system
 }
 
-func (test Test) ownWorkloadAndModel(parts *runner.Parts) error {
+func (test Test) ownWorkloadAndModel(parts *resolve.Parts) error {
 	if test.NewWorkload != nil {
 		if test.Model == "" && test.Checker == nil {
 			return errors.New("a harness.Test with NewWorkload needs Model or Checker")

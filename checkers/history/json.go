@@ -3,7 +3,7 @@ package history
 import (
 	"strconv"
 
-	"github.com/faultline/faultline/internal/checkers/canon"
+	"github.com/faultline/faultline/internal/checkers/formats/canonical"
 )
 
 // AppendJSON appends the line as history.jsonl holds it, without the newline.
@@ -16,12 +16,12 @@ func (op Op) AppendJSON(b []byte) []byte {
 	if op.Process.IsClient() {
 		b = strconv.AppendInt(b, int64(op.Process.Client), 10)
 	} else {
-		b = canon.AppendString(b, op.Process.Name)
+		b = canonical.AppendString(b, op.Process.Name)
 	}
 	if op.Node != "" {
-		b = canon.AppendString(append(b, `,"node":`...), op.Node)
+		b = canonical.AppendString(append(b, `,"node":`...), op.Node)
 	}
-	b = canon.AppendString(append(b, `,"f":`...), op.F)
+	b = canonical.AppendString(append(b, `,"f":`...), op.F)
 	if op.Key != Null {
 		b = append(append(b, `,"key":`...), op.Key...)
 	}
@@ -29,7 +29,7 @@ func (op Op) AppendJSON(b []byte) []byte {
 		b = append(append(b, `,"value":`...), op.Value.String()...)
 	}
 	if op.Error != "" {
-		b = canon.AppendString(append(b, `,"error":`...), op.Error)
+		b = canonical.AppendString(append(b, `,"error":`...), op.Error)
 	}
 	if op.Final {
 		b = append(b, `,"final":true`...)

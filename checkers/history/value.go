@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/faultline/faultline/internal/checkers/canon"
+	"github.com/faultline/faultline/internal/checkers/formats/canonical"
 )
 
 // Value is a JSON value as canonical text: no spaces, object keys sorted and
@@ -21,7 +21,7 @@ const Null Value = ""
 func Int(n int64) Value { return Value(strconv.FormatInt(n, 10)) }
 
 // Text returns s as a Value that holds a JSON string.
-func Text(s string) Value { return Value(canon.AppendString(make([]byte, 0, len(s)+2), s)) }
+func Text(s string) Value { return Value(canonical.AppendString(make([]byte, 0, len(s)+2), s)) }
 
 // List returns a Value that holds a JSON array of items.
 func List(items ...Value) Value {
@@ -65,7 +65,7 @@ func Of(v any) Value {
 // Parse returns the Value of one JSON text. Numbers keep all their digits, and
 // equal ones such as 1 and 1.0 give one Value. Collections may nest 500 deep.
 func Parse(data []byte) (Value, error) {
-	s := canon.Scanner{Text: data, Out: make([]byte, 0, len(data))}
+	s := canonical.Scanner{Text: data, Out: make([]byte, 0, len(data))}
 	if err := s.JSON(); err != nil {
 		return Null, err
 	}
@@ -112,7 +112,7 @@ func (v Value) List() ([]Value, bool) {
 	}
 	var items []Value
 	for start := 1; start < len(v)-1; {
-		end := canon.ItemEnd(string(v), start)
+		end := canonical.ItemEnd(string(v), start)
 		item := v[start:end]
 		if item == "null" {
 			item = Null

@@ -11,9 +11,9 @@ import (
 	"github.com/anishathalye/porcupine"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/checkers/linearizability/search"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
-	"github.com/faultline/faultline/internal/checkers/search"
 	"github.com/faultline/faultline/internal/text"
 )
 

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/campaign"
-	"github.com/faultline/faultline/internal/harness/publish"
-	"github.com/faultline/faultline/internal/harness/sweep"
+	"github.com/faultline/faultline/internal/explore/campaign"
+	"github.com/faultline/faultline/internal/explore/publish"
+	"github.com/faultline/faultline/internal/explore/sweep"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/reports/terminal"
 )

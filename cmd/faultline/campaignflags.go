@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/campaign"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/explore/campaign"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 // campaignFlags are shared by campaign and sweep. They override the file.
@@ -40,7 +40,7 @@ func (f *campaignFlags) add(command *cobra.Command, shrinks bool) {
 }
 
 func (f *campaignFlags) options(command *cobra.Command, args []string) (o campaign.Options, err error) {
-	if len(args) == 1 && command.ArgsLenAtDash() < 0 && namesFile(args[0]) && !folder.IsRun(args[0]) {
+	if len(args) == 1 && command.ArgsLenAtDash() < 0 && namesFile(args[0]) && !store.IsRun(args[0]) {
 		if o.File, err = campaign.ReadFile(args[0]); err != nil {
 			return o, err
 		}

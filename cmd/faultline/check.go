@@ -11,11 +11,11 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/checkers/budget"
-	"github.com/faultline/faultline/internal/checkers/files"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/checkers/formats/files"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/store"
 )
 
 func checkCommand() *cobra.Command {
@@ -49,7 +49,7 @@ files, an invalid one decides the exit code, then an unreadable one, then an unk
 
 func checkAll(ctx context.Context, flags *checkFlags, paths []string) error {
 	const unreadable checkers.Verdict = "unreadable"
-	if flags.export != "" && flags.check == nil && !folder.IsRun(paths[0]) {
+	if flags.export != "" && flags.check == nil && !store.IsRun(paths[0]) {
 		return exportAlone(ctx, flags.export, paths[0])
 	}
 	counts := map[checkers.Verdict]int{}
@@ -84,7 +84,7 @@ func checkAll(ctx context.Context, flags *checkFlags, paths []string) error {
 }
 
 // checkOne judges a file or a run. Only a run's record has a Backend.
-func checkOne(ctx context.Context, flags *checkFlags, path string) (runner.Record, error) {
+func checkOne(ctx context.Context, flags *checkFlags, path string) (execute.Record, error) {
 	ctx, cancel := flags.limits.Apply(ctx)
 	defer cancel()
 	var progress budget.Tracker
@@ -94,13 +94,13 @@ func checkOne(ctx context.Context, flags *checkFlags, path string) (runner.Recor
 		stage, share, elapsed := progress.Read()
 		return fmt.Sprintf("%s %v, %s %s", terminal.Bar(share), elapsed, stage, path)
 	})()
-	record := runner.Record{Run: outcome.Run{Name: filepath.Base(path), Model: flags.model}}
+	record := execute.Record{Run: outcome.Run{Name: filepath.Base(path), Model: flags.model}}
 	if flags.check != nil {
 		judged, err := files.Check(ctx, files.Find(path), flags.check)
 		record.Result, record.History = judged.Result, judged.History
 		return record, err
 	}
-	rechecked, err := runner.Recheck(ctx, path)
+	rechecked, err := execute.Recheck(ctx, path)
 	if result, stopped := files.Stopped(ctx, err); stopped {
 		record.Result = result
 		return record, nil
@@ -108,7 +108,7 @@ func checkOne(ctx context.Context, flags *checkFlags, path string) (runner.Recor
 	return rechecked, err
 }
 
-func printChecked(flags *checkFlags, path string, record runner.Record) error {
+func printChecked(flags *checkFlags, path string, record execute.Record) error {
 	out := terminal.New(os.Stdout)
 	if flags.export == "-" {
 		out = terminal.New(os.Stderr)
@@ -117,7 +117,7 @@ func printChecked(flags *checkFlags, path string, record runner.Record) error {
 	case flags.json:
 		return printCheckedJSON(path, record.Run)
 	case record.Backend != "":
-		if _, err := os.Stat(filepath.Join(record.Dir, folder.ReportFile)); err != nil {
+		if _, err := os.Stat(filepath.Join(record.Dir, store.ReportFile)); err != nil {
 			record.Dir = "" // a killed run has no report to point to
 		}
 		out.Run(record.Run, record.History)

@@ -17,17 +17,17 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/budget"
-	"github.com/faultline/faultline/internal/checkers/export"
-	"github.com/faultline/faultline/internal/checkers/files"
+	"github.com/faultline/faultline/internal/checkers/formats/export"
+	"github.com/faultline/faultline/internal/checkers/formats/files"
+	"github.com/faultline/faultline/internal/checkers/formats/reader"
 	"github.com/faultline/faultline/internal/checkers/models"
-	"github.com/faultline/faultline/internal/checkers/reader"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/reports/html"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -129,7 +129,7 @@ func (f *checkFlags) validateWithoutModel(paths []string) error {
 		if _, err := os.Stat(path); err != nil && path != "-" {
 			return err
 		}
-		if onlyExport := f.export != "" && f.report == "" && !f.json; !folder.IsRun(path) && !onlyExport {
+		if onlyExport := f.export != "" && f.report == "" && !f.json; !store.IsRun(path) && !onlyExport {
 			var names []string
 			for _, m := range models.All() {
 				names = append(names, m.Name)
@@ -160,7 +160,7 @@ func (f *checkFlags) resolveLimits() (err error) {
 	return nil
 }
 
-func (f *checkFlags) writeOutputs(path string, record runner.Record) error {
+func (f *checkFlags) writeOutputs(path string, record execute.Record) error {
 	if f.export != "" {
 		if record.History == nil {
 			return fmt.Errorf("%s is empty or was not read to its end, so it is not exported", path)
@@ -175,7 +175,7 @@ func (f *checkFlags) writeOutputs(path string, record runner.Record) error {
 	var evidence outcome.Evidence
 	if record.Backend != "" {
 		var err error
-		if evidence, err = folder.Surroundings(path); err != nil {
+		if evidence, err = store.Surroundings(path); err != nil {
 			return err
 		}
 	}

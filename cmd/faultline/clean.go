@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/docker"
-	"github.com/faultline/faultline/internal/harness/spec"
-	"github.com/faultline/faultline/internal/harness/ssh"
+	"github.com/faultline/faultline/internal/backends/docker"
+	"github.com/faultline/faultline/internal/backends/ssh"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 func cleanCommand() *cobra.Command {

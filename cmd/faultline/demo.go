@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/demo"
+	"github.com/faultline/faultline/cmd/faultline/internal/demo"
 	"github.com/faultline/faultline/internal/reports/terminal"
 )
 

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/doctor"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/cmd/faultline/internal/doctor"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 func doctorCommand() *cobra.Command {

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/faultline/faultline/internal/harness/catalogue"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -38,11 +38,11 @@ func (f *outputFlags) dir(name string) (string, error) {
 	if f.out != "" {
 		return f.out, nil
 	}
-	return folder.New(folder.RunsDir, name)
+	return store.New(store.RunsDir, name)
 }
 
 // runDir is dir for a run, which leaves no folder if its program cannot start.
-func (f *outputFlags) runDir(plan *runner.Plan) (string, error) {
+func (f *outputFlags) runDir(plan *resolve.Plan) (string, error) {
 	if _, err := plan.FindProgram(); err != nil {
 		return "", err
 	}
@@ -129,7 +129,7 @@ func namedTest(name string) (spec.Test, error) {
 	if !namesFile(name) {
 		return spec.Test{System: name}, nil
 	}
-	if folder.IsRun(name) {
+	if store.IsRun(name) {
 		return spec.Test{}, fmt.Errorf("%s is a run folder; repeat it with %s", name, text.ShellWords("faultline", "replay", name))
 	}
 	return spec.Load(name)

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/backend"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/backends/backend"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -30,8 +30,8 @@ func (f *hostFlags) add(command *cobra.Command) {
 func (f *hostFlags) settings(args []string) (test spec.Test, config backend.Config, err error) {
 	if len(args) == 1 {
 		path := args[0]
-		if folder.IsRun(path) {
-			path = filepath.Join(path, folder.TestFile)
+		if store.IsRun(path) {
+			path = filepath.Join(path, store.TestFile)
 		}
 		if test, err = spec.Load(path); err != nil {
 			return test, config, spec.Blame("", err)

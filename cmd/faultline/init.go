@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/starter"
+	"github.com/faultline/faultline/cmd/faultline/internal/starter"
 	"github.com/faultline/faultline/internal/text"
 )
 

@@ -10,10 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/maelstrom"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/spec/maelstrom"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -76,11 +77,11 @@ transaction workloads are not supported yet.`,
 }
 
 func (f *maelstromFlags) runOnce(command *cobra.Command, test spec.Test, number int) error {
-	plan, err := runner.Resolve(test)
+	plan, err := resolve.Resolve(test)
 	if err != nil {
 		return err
 	}
-	var options runner.Options
+	var options execute.Options
 	if options.Dir, err = f.runDir(plan); err != nil {
 		return err
 	}

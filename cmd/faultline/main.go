@@ -13,18 +13,18 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/helper"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/run/helper"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/version"
 )
 
 func main() {
 	helper.ServeIfAsked()
-	os.Exit(execute())
+	os.Exit(dispatch())
 }
 
-func execute() (code int) {
+func dispatch() (code int) {
 	// Go's own exit code for a panic is 2, which would read as a verdict.
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/faultline/faultline/internal/harness/catalogue"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/campaign"
+	"github.com/faultline/faultline/internal/explore/campaign"
 )
 
 func mergeCommand() *cobra.Command {

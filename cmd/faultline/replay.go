@@ -5,10 +5,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 func replayCommand() *cobra.Command {
@@ -29,7 +29,7 @@ violation came back. A run folder runs commands, as a Makefile does.`,
 			if times < 1 {
 				return spec.Errorf("", "--times must be 1 or more, not %d", times)
 			}
-			record, replay, err := runner.Replay(command.Context(), args[0], runner.ReplayOptions{
+			record, replay, err := execute.Replay(command.Context(), args[0], execute.ReplayOptions{
 				Times: times, NewDir: flags.dir, Execute: runShowingProgress,
 			})
 			if err != nil {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/browse"
+	"github.com/faultline/faultline/internal/explore/browse"
 	"github.com/faultline/faultline/internal/text"
 )
 

@@ -9,9 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/loop"
-	"github.com/faultline/faultline/internal/harness/runner"
+	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -32,7 +33,7 @@ that its assumptions allow. Flags override a test file.`,
 			if err != nil {
 				return err
 			}
-			plan, err := runner.Resolve(test)
+			plan, err := resolve.Resolve(test)
 			if err != nil {
 				return err
 			}
@@ -40,7 +41,7 @@ that its assumptions allow. Flags override a test file.`,
 			if err != nil {
 				return err
 			}
-			record, err := runShowingProgress(command.Context(), plan, runner.Options{
+			record, err := runShowingProgress(command.Context(), plan, execute.Options{
 				Dir: dir, Repeat: repeatCommand(command, args, &flags, *plan.Test.Seed),
 			})
 			if err != nil {
@@ -64,16 +65,16 @@ func repeatCommand(command *cobra.Command, args []string, flags *runFlags, seed 
 }
 
 // runShowingProgress names the seed first, so that even a killed run can be repeated.
-func runShowingProgress(ctx context.Context, plan *runner.Plan, options runner.Options) (runner.Record, error) {
+func runShowingProgress(ctx context.Context, plan *resolve.Plan, options execute.Options) (execute.Record, error) {
 	t := plan.Test
 	fmt.Fprintln(os.Stderr, text.Printable(fmt.Sprintf("running %s on %s with seed %d, in %s", t.Name, t.On, *t.Seed, options.Dir)))
 	options.Meter = &loop.Meter{}
 	defer terminal.ShowProgress(os.Stderr, func() string { return terminal.RunProgress(options.Meter.Read(), t.Duration.D()) })()
-	return runner.Execute(ctx, plan, options)
+	return execute.Execute(ctx, plan, options)
 }
 
 // printRun prints a run, or with --json the given form of it, and returns its exit status.
-func printRun[T any](record runner.Record, jsonForm T, json bool) error {
+func printRun[T any](record execute.Record, jsonForm T, json bool) error {
 	if !json {
 		terminal.New(os.Stdout).Run(record.Run, record.History)
 	} else if err := printJSON(jsonForm); err != nil {

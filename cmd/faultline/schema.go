@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/campaign"
-	"github.com/faultline/faultline/internal/harness/catalogue"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/explore/campaign"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 const testSchemaTitle = "faultline test file"

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/browse"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/explore/browse"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -29,7 +29,7 @@ address, whoever can reach it can read the runs.`,
   faultline serve nightly --listen 9000`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			dir := append(args, folder.RunsDir)[0]
+			dir := append(args, store.RunsDir)[0]
 			site, err := browse.Open(dir)
 			if err != nil {
 				return err

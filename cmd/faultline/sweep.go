@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/faultline/faultline/internal/harness/sweep"
+	"github.com/faultline/faultline/internal/explore/sweep"
 )
 
 func sweepCommand() *cobra.Command {

@@ -19,7 +19,8 @@ const module = "github.com/faultline/faultline/"
 
 // layers is top first. The packages of one entry may import each other.
 var layers = [][]string{
-	{"cmd", "examples", "architecture", "testenv"}, {"harness"}, {"reports"}, {"workloads"}, {"nemesis"}, {"nodes"}, {"wire"}, {"checkers"},
+	{"cmd", "examples", "architecture", "endtoend", "testenv"}, {"harness"}, {"explore"}, {"run"}, {"targets"}, {"backends"}, {"engine"}, {"spec"},
+	{"reports"}, {"workloads"}, {"nemesis"}, {"nodes"}, {"wire"}, {"checkers"},
 	{"agenda", "params", "random", "text", "version"},
 }
 
@@ -67,6 +68,24 @@ func TestImportsPointDown(t *testing.T) {
 	})
 }
 
+func TestNoFolderHoldsMorePackagesThanAReaderCanTakeIn(t *testing.T) {
+	const most = 20
+	children := map[string]map[string]bool{}
+	eachFile(t, func(name string, _ *ast.File, _ []string) {
+		for folder := path.Dir(name); folder != "."; folder = path.Dir(folder) {
+			if children[path.Dir(folder)] == nil {
+				children[path.Dir(folder)] = map[string]bool{}
+			}
+			children[path.Dir(folder)][folder] = true
+		}
+	})
+	for folder, packages := range children {
+		if len(packages) > most {
+			t.Errorf("%s holds %d packages side by side; group them", folder, len(packages))
+		}
+	}
+}
+
 func TestBuiltInNodesAreDeterministicAndShareNothingWithTheirCheckers(t *testing.T) {
 	eachFile(t, func(name string, file *ast.File, imports []string) {
 		if !strings.HasPrefix(name, "internal/nodes/") {
@@ -92,7 +111,7 @@ func TestBuiltInNodesAreDeterministicAndShareNothingWithTheirCheckers(t *testing
 
 func TestThePublicFaceIsListedAndDocumented(t *testing.T) {
 	eachFile(t, func(name string, file *ast.File, _ []string) {
-		if strings.HasPrefix(name, "internal/") || file.Name.Name == "main" {
+		if strings.Contains("/"+name, "/internal/") || file.Name.Name == "main" {
 			return
 		}
 		if !slices.Contains(public, path.Dir(name)) {

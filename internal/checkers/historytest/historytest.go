@@ -11,8 +11,8 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/formats/reader"
 	"github.com/faultline/faultline/internal/checkers/model"
-	"github.com/faultline/faultline/internal/checkers/reader"
 	"github.com/faultline/faultline/internal/params"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/faultline/faultline/internal/checkers/formats/reader"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/checkers/models"
-	"github.com/faultline/faultline/internal/checkers/reader"
 )
 
 // TestPublicHistories checks other projects' test data, which is not part of this one.

@@ -2,7 +2,7 @@ package objects
 
 import (
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/checkers/canon"
+	"github.com/faultline/faultline/internal/checkers/formats/canonical"
 	"github.com/faultline/faultline/internal/params"
 )
 
@@ -24,7 +24,7 @@ func InitialValue(p params.Values) history.Value {
 	if value, err := history.Parse([]byte(typed)); err == nil || !p.Has(Initial.Name) {
 		return value
 	}
-	if s := (canon.Scanner{Text: []byte(typed)}); s.EDN() == nil && s.At == len(typed) {
+	if s := (canonical.Scanner{Text: []byte(typed)}); s.EDN() == nil && s.At == len(typed) {
 		return item(history.Value(s.Out))
 	}
 	return history.Text(typed)

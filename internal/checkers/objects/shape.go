@@ -4,7 +4,7 @@ import (
 	"iter"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/checkers/canon"
+	"github.com/faultline/faultline/internal/checkers/formats/canonical"
 	"github.com/faultline/faultline/internal/checkers/model"
 )
 
@@ -25,8 +25,8 @@ func Pair(v history.Value) (first, second history.Value, ok bool) {
 	if !isList(v) {
 		return history.Null, history.Null, false
 	}
-	comma := canon.ItemEnd(string(v), 1)
-	if comma >= len(v)-1 || canon.ItemEnd(string(v), comma+1) != len(v)-1 {
+	comma := canonical.ItemEnd(string(v), 1)
+	if comma >= len(v)-1 || canonical.ItemEnd(string(v), comma+1) != len(v)-1 {
 		return history.Null, history.Null, false
 	}
 	return item(v[1:comma]), item(v[comma+1 : len(v)-1]), true
@@ -36,7 +36,7 @@ func Pair(v history.Value) (first, second history.Value, ok bool) {
 func Items(v history.Value) (iter.Seq[history.Value], bool) {
 	return func(yield func(history.Value) bool) {
 		for start := 1; start < len(v)-1; {
-			end := canon.ItemEnd(string(v), start)
+			end := canonical.ItemEnd(string(v), start)
 			if !yield(item(v[start:end])) {
 				return
 			}

@@ -10,9 +10,9 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/checkers/historytest"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -32,7 +32,7 @@ const (
 // cascade plans a test's own faults and adds crashes in mid-send. They follow each other
 // at a pace that the seed draws, so that on some seeds each falls in the next round.
 func cascade(t *testing.T, test spec.Test, crashes int, slowest time.Duration) spec.Test {
-	plan, err := runner.Resolve(test)
+	plan, err := resolve.Resolve(test)
 	if err != nil {
 		t.Fatal(err)
 	}

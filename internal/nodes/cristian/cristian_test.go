@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv/simtest"
 )
 
@@ -71,7 +71,7 @@ func TestViolationsBeyondTheBoundsNameTheAssumption(t *testing.T) {
 }
 
 func TestASkewThatLeavesMessagesNoTimeIsRefused(t *testing.T) {
-	_, err := runner.Resolve(spec.Test{System: system, Params: map[string]string{"epsilon": "100ms"}})
+	_, err := resolve.Resolve(spec.Test{System: system, Params: map[string]string{"epsilon": "100ms"}})
 	if err == nil || !strings.Contains(err.Error(), "twice epsilon") {
 		t.Errorf("got the error %v", err)
 	}

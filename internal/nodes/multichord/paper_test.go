@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nodes/multichord"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )

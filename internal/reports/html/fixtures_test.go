@@ -10,21 +10,22 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/checkers/models"
-	"github.com/faultline/faultline/internal/harness/folder"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/run/store"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 // simulate stores the first run of a test that has the verdict, and returns it with the path of its page.
 func simulate(t *testing.T, test spec.Test, verdict checkers.Verdict) (outcome.Run, string) {
 	t.Helper()
 	execute := func(dir string) outcome.Run {
-		plan, err := runner.Resolve(test)
+		plan, err := resolve.Resolve(test)
 		if err != nil {
 			t.Fatal(err)
 		}
-		record, err := runner.Execute(t.Context(), plan, runner.Options{Dir: dir})
+		record, err := execute.Execute(t.Context(), plan, execute.Options{Dir: dir})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -33,7 +34,7 @@ func simulate(t *testing.T, test spec.Test, verdict checkers.Verdict) (outcome.R
 	for seed := range uint64(100) {
 		if test.Seed = new(seed + 1); execute("").Verdict == verdict {
 			run := execute(filepath.Join(t.TempDir(), "run"))
-			return run, filepath.Join(run.Dir, folder.ReportFile)
+			return run, filepath.Join(run.Dir, store.ReportFile)
 		}
 	}
 	t.Fatalf("no seed is %s", verdict)

@@ -7,8 +7,8 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/checkers/models"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 // failures holds a failing run of each model: a planted bug or, where no

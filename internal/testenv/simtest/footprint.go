@@ -5,9 +5,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faultline/faultline/internal/harness/catalogue"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/nodes"
 )
 
@@ -22,9 +23,9 @@ func Footprint(t testing.TB, test spec.Test, period time.Duration) (most int) {
 	makeNode := system.New
 	system.New = func(config nodes.Config) nodes.Node { return &weighed{makeNode(config), period, &most} }
 	test.Seed = new(uint64(1))
-	plan, err := runner.ResolveWith(test, runner.Parts{System: &system})
+	plan, err := resolve.ResolveWith(test, resolve.Parts{System: &system})
 	if err == nil {
-		_, err = runner.Execute(t.Context(), plan, runner.Options{})
+		_, err = execute.Execute(t.Context(), plan, execute.Options{})
 	}
 	if err != nil {
 		t.Fatal(err)

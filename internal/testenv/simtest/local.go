@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers"
-	"github.com/faultline/faultline/internal/harness/local"
+	"github.com/faultline/faultline/internal/backends/local"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/testenv"
 )

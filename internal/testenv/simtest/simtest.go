@@ -5,9 +5,10 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/harness/runner"
-	"github.com/faultline/faultline/internal/harness/spec"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 // Run runs a test once, with seed 1 unless it has a seed.
@@ -16,11 +17,11 @@ func Run(t testing.TB, test spec.Test) (outcome.Run, []history.Op) {
 	if test.Seed == nil {
 		test.Seed = new(uint64(1))
 	}
-	plan, err := runner.Resolve(test)
+	plan, err := resolve.Resolve(test)
 	if err != nil {
 		t.Fatal(err)
 	}
-	record, err := runner.Execute(t.Context(), plan, runner.Options{})
+	record, err := execute.Execute(t.Context(), plan, execute.Options{})
 	if err != nil {
 		t.Fatalf("seed %d: %v", *test.Seed, err)
 	}

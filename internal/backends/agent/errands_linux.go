@@ -1,0 +1,134 @@
+package agent
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"github.com/hashicorp/yamux"
+
+	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/text"
+)
+
+const (
+	maxOutputBytes = 1 << 20
+	// outputPatience is how long a command's children may keep its output open.
+	outputPatience = 500 * time.Millisecond
+)
+
+func (a *agent) acceptErrands(session *yamux.Session) {
+	for {
+		stream, err := session.Accept()
+		if err != nil {
+			return
+		}
+		go a.serveErrand(carried{stream})
+	}
+}
+
+func (a *agent) serveErrand(stream net.Conn) {
+	defer stream.Close()
+	var e errand
+	if readSized(stream, &e) != nil {
+		return
+	}
+	if e.Dial != "" {
+		conn, err := net.DialTimeout("tcp", e.Dial, patience)
+		if err != nil {
+			_ = writeSized(stream, answer{Err: err.Error()})
+			return
+		}
+		_ = writeSized(stream, answer{}) // a failure ends the splice too
+		Splice(stream, conn)
+		return
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	go func() {
+		_, _ = io.Copy(io.Discard, stream)
+		cancel()
+	}()
+	var reply answer
+	var err error
+	if reply.Text, err = a.run(ctx, e.Run); err != nil {
+		reply.Err = err.Error()
+	}
+	_ = writeSized(stream, reply) // the controller may have stopped waiting
+}
+
+// run runs a command by the true clock. One with a name also writes to the log.
+func (a *agent) run(ctx context.Context, process Process) (string, error) {
+	cmd, err := a.command(process)
+	if err != nil {
+		return "", err
+	}
+	stdout, err := capture()
+	if err != nil {
+		return "", err
+	}
+	stderr, err := capture()
+	if err != nil {
+		stdout.finish()
+		return "", err
+	}
+	cmd.Stdout, cmd.Stderr = stdout.end, stderr.end
+	pid, exit, err := a.tree.start(cmd)
+	if err != nil {
+		err = cannotRun(process, err)
+	} else {
+		stop := context.AfterFunc(ctx, func() { a.tree.killGroup(pid) })
+		if status := <-exit; !stop() {
+			err = fmt.Errorf("`%s` was killed: %w", text.ShellWords(process.Argv...), context.Cause(ctx))
+		} else if status != 0 {
+			err = fmt.Errorf("`%s` %s", text.ShellWords(process.Argv...), describeExit(status))
+		}
+	}
+	output := stdout.finish()
+	all := append(bytes.Clone(output), stderr.finish()...)
+	if process.Name != "" && len(all) > 0 {
+		a.log.write(process.Name, all)
+	}
+	var tail stdio.Tail
+	if _, _ = tail.Write(all); err != nil && tail.String() != "" {
+		err = fmt.Errorf("%w, having printed:\n%s", err, &tail)
+	}
+	return string(output), err
+}
+
+// A captured output is read for as long as anything writes to it, so that a
+// daemon that a command leaves behind meets no broken pipe.
+type captured struct {
+	source, end *os.File
+	output      chan []byte
+}
+
+func capture() (*captured, error) {
+	source, end, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	c := &captured{source, end, make(chan []byte, 1)}
+	go func() {
+		defer source.Close()
+		output, err := io.ReadAll(io.LimitReader(source, maxOutputBytes))
+		c.output <- output
+		if err == nil {
+			_, err = io.Copy(io.Discard, source)
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) && source.SetReadDeadline(time.Time{}) == nil {
+			_, _ = io.Copy(io.Discard, source)
+		}
+	}()
+	return c, nil
+}
+
+func (c *captured) finish() []byte {
+	c.end.Close()
+	_ = c.source.SetReadDeadline(time.Now().Add(outputPatience)) // it fails once all has been read
+	return <-c.output
+}

@@ -1,0 +1,324 @@
+package agent
+
+import (
+	"cmp"
+	"context"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/yamux"
+
+	"github.com/faultline/faultline/internal/backends/relay"
+	"github.com/faultline/faultline/internal/nemesis/clock"
+	"github.com/faultline/faultline/internal/nemesis/network"
+)
+
+const (
+	// flushPatience is how long a leaving host waits for its node's last messages to go.
+	flushPatience  = 500 * time.Millisecond
+	commandBacklog = 1024
+)
+
+type agent struct {
+	out    *outbox
+	log    *logger
+	stalls StallMeter
+	// stopped closes when the agent is about to exit.
+	stopped chan struct{}
+	// listening is the node, from its first start.
+	listening atomic.Pointer[node]
+
+	// mu is held through each command, and through cleaning up.
+	mu       sync.Mutex
+	cleaned  bool
+	epoch    time.Time
+	folder   *folder
+	shaper   *network.Shaper
+	holder   network.Mechanism
+	links    network.State
+	skew     *clock.Skew
+	relay    *relay.Relay
+	tree     *tree
+	node     *node
+	teardown []Process
+}
+
+// Serve is the agent. It takes over the process's children and signals, so the
+// process must do nothing else and must exit when Serve returns.
+func Serve(in io.Reader, out io.WriteCloser) error {
+	// Catching these, unlike ignoring them, is not passed on to children.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
+	defer stop()
+	if _, err := io.WriteString(out, greeting+version+"\n"); err != nil {
+		return err
+	}
+	stream := &watchedStream{Reader: in, WriteCloser: out}
+	session, err := yamux.Server(stream, muxConfig())
+	if err != nil {
+		return err
+	}
+	a := &agent{stopped: make(chan struct{})}
+	ended := make(chan error, 2)
+	go func() { ended <- a.converse(session) }()
+	go func() {
+		// Its own heartbeat keeps a slow command from passing for silence.
+		if stream.fallsSilent(a.stopped, func() { go func() { _, _ = session.Ping() }() }) {
+			ended <- fmt.Errorf("the controller was silent for %v", patience)
+		}
+	}()
+	select {
+	case err = <-ended:
+	case <-ctx.Done():
+		err = errors.New("the agent was told to stop by a signal")
+	}
+	close(a.stopped)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return errors.Join(err, a.cleanUp())
+}
+
+// converse obeys commands until the controller hangs up.
+func (a *agent) converse(session *yamux.Session) error {
+	control, err := session.Accept()
+	if err != nil {
+		return err
+	}
+	log, err := session.Accept()
+	if err != nil {
+		return err
+	}
+	a.mu.Lock()
+	a.out = newOutbox(control)
+	a.log = newLogger(a, log)
+	a.mu.Unlock()
+	go a.acceptErrands(session)
+	commands := make(chan command, commandBacklog)
+	defer close(commands)
+	go a.obeyAll(commands)
+	for decoder := gob.NewDecoder(control); ; {
+		var cmd command
+		if decoder.Decode(&cmd) != nil {
+			return nil
+		}
+		if cmd.Verb != verbInput {
+			commands <- cmd
+		} else if n := a.listening.Load(); n != nil {
+			n.input(cmd.Line) // at once, or a slow change would delay clients
+		}
+	}
+}
+
+func (a *agent) obeyAll(commands <-chan command) {
+	for cmd := range commands {
+		a.mu.Lock()
+		reply, err := a.obey(cmd)
+		a.mu.Unlock()
+		if err != nil {
+			reply.Err = err.Error()
+		}
+		a.out.send(Event{Answer: &reply})
+	}
+}
+
+func (a *agent) obey(cmd command) (answer, error) {
+	switch {
+	case cmd.Verb == verbPing:
+		return answer{Clock: time.Now().UnixNano(), Text: bootID()}, nil
+	case cmd.Verb == verbQuit:
+		defer a.log.close()
+		return answer{}, a.cleanUp()
+	case a.cleaned:
+		return answer{}, errors.New("the agent is exiting")
+	case cmd.Verb == verbSetup:
+		place, err := a.setUp(cmd.Setup)
+		return answer{Place: place}, err
+	case a.node == nil:
+		return answer{}, errors.New("the agent has not been set up")
+	case cmd.Verb == verbTail:
+		return answer{Text: a.log.tail.String()}, nil
+	}
+	return answer{}, a.act(cmd)
+}
+
+func (a *agent) act(cmd command) error {
+	switch cmd.Verb {
+	case verbInstall:
+		a.teardown = cmd.Processes
+		return a.folder.write(cmd.Files)
+	case verbPeers:
+		return a.setPeers(cmd.Peers)
+	case verbClock:
+		if a.skew == nil {
+			return errors.New("the run did not ask for clock faults at its start")
+		}
+		return a.skew.Set(cmd.Clock)
+	case verbStart:
+		// Stalls before the first start delay nothing that the test measures.
+		if a.listening.Swap(a.node) == nil {
+			go a.measure()
+		}
+		return a.node.start(cmd.Processes, cmd.Line)
+	case verbKill:
+		return a.node.kill()
+	case verbPause:
+		return a.node.pause()
+	case verbResume:
+		return a.node.resume()
+	}
+	return nil
+}
+
+// now returns the time in the run.
+func (a *agent) now() time.Duration { return time.Since(a.epoch) }
+
+func (a *agent) setUp(s *hostSetup) (Place, error) {
+	now := time.Now()
+	a.epoch = now.Add(time.Duration(s.Epoch - now.UnixNano()))
+	err := a.log.forbid(s.LogPatterns)
+	if err != nil {
+		return Place{}, err
+	}
+	if err := extendPath(s.SearchPath); err != nil {
+		return Place{}, err
+	}
+	if a.folder, err = makeFolder(s.Dir, s.Tag); err != nil {
+		return Place{}, err
+	}
+	if err := errors.Join(a.folder.bring(s.Files), a.prepareFaults(s)); err != nil {
+		return Place{}, err
+	}
+	if a.tree, err = newTree(a.skew); err != nil {
+		return Place{}, err
+	}
+	place := Place{WorkDir: a.folder.work, DataDir: a.folder.data, Epoch: s.Epoch, Holder: a.holder}
+	a.node = newNode(a, s.Node)
+	if s.Relay != nil {
+		config := relay.Config{Token: s.Relay.Token, ID: s.Relay.ID, Address: s.Address, Stream: s.Relay.Stream, Now: a.now, Deliver: a.node.deliver}
+		opened, err := relay.Open(config)
+		if err != nil {
+			return Place{}, fmt.Errorf("cannot listen for other nodes' messages: %w", err)
+		}
+		a.relay, place.RelayPort = opened, opened.Port()
+	}
+	if place.Executable, err = os.Executable(); err != nil {
+		place.Executable = os.Args[0]
+	}
+	return place, nil
+}
+
+func extendPath(folders []string) error {
+	path := cmp.Or(os.Getenv("PATH"), "/usr/local/bin:/usr/bin:/bin")
+	for _, folder := range folders {
+		folder, err := filepath.Abs(folder)
+		if err != nil {
+			return err
+		}
+		path += ":" + folder
+	}
+	return os.Setenv("PATH", path)
+}
+
+func (a *agent) prepareFaults(s *hostSetup) (err error) {
+	if a.shaper, err = network.Open(network.Config{Tag: s.Tag, Self: s.Address, SparePorts: s.SparePorts}); err != nil {
+		return err
+	}
+	if s.Holds {
+		if a.holder, err = a.shaper.Prepare(); err != nil {
+			return err
+		}
+	}
+	if s.Clocks {
+		a.skew, err = clock.Open(a.folder.top)
+	}
+	return err
+}
+
+func (a *agent) setPeers(peers []relay.Peer) error {
+	links := network.State{}
+	for _, peer := range peers {
+		links[peer.Address.Addr()] = peer.In
+	}
+	if !maps.Equal(links, a.links) {
+		if err := a.shaper.Set(links); err != nil {
+			return err
+		}
+		a.links = links
+	}
+	if a.relay != nil {
+		a.relay.SetPeers(peers)
+	}
+	return nil
+}
+
+// measure sends the gauges regularly, and at once when a worst case gets worse.
+func (a *agent) measure() {
+	var last Gauges
+	var lastAt time.Duration
+	a.stalls.Watch(a.stopped, func() {
+		if a.node.delay() > last.Delay || a.stalls.Worst() > last.Stall || a.now() >= lastAt+ReportEvery {
+			last, lastAt = a.report(), a.now()
+		}
+	})
+}
+
+func (a *agent) report() Gauges {
+	g := Gauges{Delay: a.node.delay(), Stall: a.stalls.Worst(), Sent: int(a.node.sent.Load()), Dropped: int(a.node.dropped.Load())}
+	if a.relay != nil {
+		g.Dropped += a.relay.Dropped()
+		g.Tallies = a.relay.Tallies(LossGrace + g.Delay)
+	}
+	a.out.send(Event{Kind: Measured, Gauges: &g})
+	return g
+}
+
+// cleanUp undoes whatever has been done so far. Healing comes first, since it
+// matters most and nothing can hold it up.
+func (a *agent) cleanUp() error {
+	if a.cleaned {
+		return nil
+	}
+	a.cleaned = true
+	var problems []error
+	if a.shaper != nil {
+		problems = append(problems, a.shaper.Close())
+	}
+	if a.node != nil {
+		problems = append(problems, a.node.kill())
+		a.tearDown()
+		problems = append(problems, a.tree.kill())
+		a.report()
+	}
+	if a.relay != nil {
+		a.relay.Flush(flushPatience)
+		a.relay.Close()
+	}
+	if a.skew != nil {
+		problems = append(problems, a.skew.Close())
+	}
+	if a.folder != nil {
+		problems = append(problems, RemoveFolder(a.folder.top))
+	}
+	return errors.Join(problems...)
+}
+
+// tearDown only warns of a failure, which must not cost the run its verdict.
+func (a *agent) tearDown() {
+	ctx, cancel := context.WithTimeoutCause(context.Background(), teardownTimeout, fmt.Errorf("it took over %v", teardownTimeout))
+	defer cancel()
+	for _, command := range a.teardown {
+		if _, err := a.run(ctx, command); err != nil {
+			a.out.send(Event{Kind: Warned, Text: "teardown failed: " + err.Error()})
+		}
+	}
+}

@@ -1,0 +1,183 @@
+package hosted
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/faultline/faultline/internal/backends/agent"
+	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/engine/cluster"
+)
+
+// errStopped ends a life that ended as it should.
+var errStopped = errors.New("the node was stopped")
+
+// A life runs from a start until the node is down. Its node's lock guards it.
+type life struct {
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	up     bool
+	// held keeps the events that come before the node is up.
+	held []cluster.Event
+}
+
+func (n *Node) isUp() bool { return n.life != nil && n.life.up }
+
+func (n *Node) lifeIfUp() *life {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if !n.isUp() {
+		return nil
+	}
+	return n.life
+}
+
+// Emit hands the run loop an event at this node, unless the node is down.
+func (n *Node) Emit(event cluster.Event) {
+	event.Node = n.Name
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.isUp() {
+		n.cluster.emit(event)
+	} else if n.life != nil {
+		n.life.held = append(n.life.held, event)
+	}
+}
+
+// Fail ends the run with an error, or the node's start if that is under way.
+func (n *Node) Fail(err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.life != nil && !n.life.up {
+		n.life.cancel(err)
+	}
+	n.cluster.emit(cluster.Event{Kind: cluster.Failed, Err: err})
+}
+
+// Complain tells the user of what the node's program did wrong.
+func (n *Node) Complain(who string, problem stdio.Problem) {
+	if problem.Fatal() {
+		n.Fail(errors.New(who + " " + problem.Text))
+	} else if n.cluster.firstOf(problem.Kind) {
+		n.Warn(who + " " + problem.Text)
+	}
+}
+
+// Warn tells the user something, whether the node is up or not.
+func (n *Node) Warn(warning string) {
+	n.cluster.emit(cluster.Event{Kind: cluster.Warned, Node: n.Name, Text: warning})
+}
+
+func (c *Cluster) firstOf(kind stdio.ProblemKind) bool {
+	_, told := c.told.LoadOrStore(kind, true)
+	return !told
+}
+
+func (n *Node) start(ctx context.Context) error {
+	l := &life{}
+	n.mu.Lock()
+	if n.life != nil {
+		n.mu.Unlock()
+		return nil
+	}
+	l.ctx, l.cancel = context.WithCancelCause(n.cluster.ctx)
+	n.life, n.paused = l, false
+	n.lives++
+	founding := n.Founder && n.lives == 1
+	n.mu.Unlock()
+
+	stop := context.AfterFunc(ctx, func() { l.cancel(context.Cause(ctx)) })
+	err := n.driver.Start(l.ctx)
+	stop()
+
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch cause := context.Cause(l.ctx); {
+	case n.life != l && (!founding || errors.Is(cause, errStopped)):
+		// It stopped by itself, which held tells: in mid-run that is a finding, not a failed set-up.
+	case cause != nil:
+		return cause
+	case err != nil:
+		return fmt.Errorf("%s did not start: %w", n.Name, err)
+	}
+	if !founding {
+		n.cluster.emit(cluster.Event{Kind: cluster.Up, Node: n.Name})
+	}
+	for _, event := range l.held {
+		n.cluster.emit(event)
+	}
+	l.up, l.held = true, nil
+	return nil
+}
+
+func (n *Node) kill(ctx context.Context) error {
+	if err := n.Agent.Kill(ctx); err != nil {
+		return n.blame(err)
+	}
+	n.end(errStopped, cluster.Event{Kind: cluster.Down})
+	return nil
+}
+
+// end closes the node's life, if it has one, with a last event.
+func (n *Node) end(cause error, last cluster.Event) {
+	last.Node = n.Name
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	l := n.life
+	if l == nil {
+		return
+	}
+	if n.life = nil; !l.up {
+		l.held = append(l.held, last)
+	} else if last.Kind != cluster.Idle {
+		n.cluster.emit(last)
+	}
+	l.cancel(cause)
+}
+
+func (n *Node) broke(property, message string) {
+	n.end(errors.New(message), cluster.Event{Kind: cluster.Broke, F: property, Text: message})
+}
+
+// handle takes the agent's events, in order.
+func (n *Node) handle(event agent.Event) {
+	switch event.Kind {
+	case agent.Measured:
+		n.measured(*event.Gauges)
+	case agent.Halted:
+		n.end(errStopped, cluster.Event{Kind: cluster.Halted, Text: event.Text})
+	case agent.Exited:
+		n.broke(cluster.NodeExit, fmt.Sprintf("%s stopped by itself: %s. %s", n.Name, event.Text, stdio.Ending(event.Tail)))
+	case agent.Panicked:
+		n.broke(cluster.NodePanic, fmt.Sprintf("%s stopped with a %s. %s", n.Name, event.Text, stdio.Ending(event.Tail)))
+	case agent.Matched:
+		n.cluster.emit(cluster.Event{
+			Kind: cluster.Broke, Node: n.Name, F: cluster.LogPattern,
+			Text: fmt.Sprintf("The log of %s has a line that matches `%s`: %s", n.Name, event.Pattern, event.Text),
+		})
+	case agent.Warned:
+		n.Log("faultline: " + event.Text)
+		if n.Warn(n.Name + ": " + event.Text); n.cluster.ctx.Err() != nil && n.cluster.config.Say != nil {
+			n.cluster.config.Say(n.cluster.hide("warning: " + n.Name + ": " + event.Text)) // the history is over
+		}
+	case agent.Lost:
+		n.Fail(n.blame(errors.New(event.Text)))
+	default:
+		n.mu.Lock()
+		listener, listens := n.driver.(Listener)
+		n.mu.Unlock()
+		if listens {
+			listener.Hear(event)
+		}
+	}
+}
+
+func (n *Node) measured(gauges agent.Gauges) {
+	n.mu.Lock()
+	known := n.link != hostless
+	n.mu.Unlock()
+	if known {
+		n.cluster.meter.note(n.id, n.cluster.Now(), gauges, n.Agent.ClockError())
+	}
+}

@@ -1,0 +1,60 @@
+package loop
+
+import (
+	"time"
+
+	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/nemesis"
+)
+
+// Conditions is the value of a history's last line: what the run met. With it, a
+// stored run can be judged again from its history alone.
+type Conditions struct {
+	cluster.Measurements
+	// Skew is the widest difference between two clocks that faults caused.
+	Skew time.Duration `json:"skew,omitempty"`
+	// Pause is the longest pause.
+	Pause time.Duration `json:"pause,omitempty"`
+	// AskedDelay is the longest delay that faults asked for, and AskedLoss says that
+	// they cut links or dropped messages. What goes beyond is the machine's doing.
+	AskedDelay time.Duration `json:"asked_delay,omitempty"`
+	AskedLoss  bool          `json:"asked_loss,omitempty"`
+	// Starved are the kinds of operation that never succeeded, and Unfinished the
+	// nodes whose final operations did not.
+	Starved     []string `json:"starved,omitempty"`
+	Unfinished  []string `json:"unfinished,omitempty"`
+	Warnings    []string `json:"warnings,omitempty"`
+	Interrupted bool     `json:"interrupted,omitempty"`
+	// Unmeasured says that the run was killed before it could write this line.
+	Unmeasured bool `json:"-"`
+}
+
+func (c *Conditions) notice(started nemesis.Fault, base nemesis.Link, inForce []*fault) {
+	c.AskedLoss = c.AskedLoss || started.Kind == nemesis.Partition || started.Kind == nemesis.Loss
+	delay, hold := base.Delay+base.Jitter, time.Duration(0)
+	for _, f := range inForce {
+		switch f.Kind {
+		case nemesis.Delay:
+			delay = max(delay, f.Delay.D()+f.Jitter.D())
+		case nemesis.Reorder:
+			hold = max(hold, f.Delay.D())
+		}
+	}
+	c.AskedDelay = max(c.AskedDelay, delay+hold)
+}
+
+// measureSkew is called around each change to the clocks, as between two changes
+// their differences are widest at one end.
+func (r *run) measureSkew() {
+	var low, high time.Duration
+	first := true
+	for _, m := range r.order {
+		clock := r.clockOf(m.name)
+		least, most := clock.Offset+min(0, clock.Strobe), clock.Offset+max(0, clock.Strobe)
+		if first {
+			low, high, first = least, most, false
+		}
+		low, high = min(low, least), max(high, most)
+	}
+	r.conditions.Skew = max(r.conditions.Skew, high-low)
+}

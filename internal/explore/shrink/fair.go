@@ -1,0 +1,53 @@
+package shrink
+
+import (
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/run/resolve"
+)
+
+// fair reports whether a candidate respects what the planner respects and no run
+// measures: that enough nodes survive. What its parent did not respect is let be.
+func fair(candidate, parent *resolve.Plan) bool {
+	return spareNodes(candidate) >= min(0, spareNodes(parent))
+}
+
+func spareNodes(plan *resolve.Plan) int {
+	profile := plan.Terms.Profile
+	if !profile.CrashForever {
+		return 0
+	}
+	spare := plan.Test.Nodes - max(1, profile.Survivors)
+	for _, f := range plan.Schedule {
+		if f.Forever {
+			spare -= len(f.Victims(plan.Founders))
+		}
+	}
+	return spare
+}
+
+// couldPass reports whether a failure will do as a regression test: with the bug
+// fixed it should be valid, not unknown because too little happens in it. Where
+// the bug can be switched off, that is tried. Elsewhere, each kind of operation
+// that it still makes must still succeed at least once.
+func (s *search) couldPass(f failure) bool {
+	if s.hasControl {
+		return !s.controlsEach || s.passesWithoutBug(f.plan)
+	}
+	for name, counts := range f.Stats.ByF {
+		if counts.OK == 0 && s.best.Stats.ByF[name].OK > 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *search) passesWithoutBug(plan *resolve.Plan) bool {
+	test := plan.Pinned()
+	test.Bug = ""
+	control, err := resolve.ResolveWith(test, plan.Parts)
+	if err != nil {
+		return false
+	}
+	run, _ := s.run(control)
+	return run.Verdict == checkers.Valid
+}

@@ -1,0 +1,78 @@
+package shrink
+
+import (
+	"slices"
+	"time"
+
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
+)
+
+// mostTuned is the longest schedule whose faults are worth tuning one by one.
+const mostTuned = 20
+
+func (s *search) trySchedule(faults []nemesis.Fault) bool {
+	return s.try(func(t *spec.Test) { t.Schedule = append(nemesis.Schedule{}, faults...) })
+}
+
+func (f failure) faultsDuring(from, to time.Duration) []nemesis.Fault {
+	return slices.DeleteFunc(slices.Clone(f.plan.Schedule), func(fault nemesis.Fault) bool {
+		return fault.At.D() > to || fault.End(f.plan.Test.Duration.D()) < from
+	})
+}
+
+// focusFaults guesses that only the faults in force at the witness's end matter,
+// or those during all of it, or the last before it.
+func (s *search) focusFaults() {
+	from, to := s.best.witnessSpan()
+	all, earlier := s.best.plan.Schedule, s.best.faultsDuring(0, to)
+	for _, guess := range [][]nemesis.Fault{s.best.faultsDuring(to, to), s.best.faultsDuring(from, to), earlier[max(0, len(earlier)-1):]} {
+		if len(guess) > 0 && len(guess) < len(all) && s.trySchedule(guess) {
+			return
+		}
+	}
+}
+
+func (s *search) removeFaults() { minimise(s.best.plan.Schedule, s.trySchedule, s.over) }
+
+// tune tries an edit on each fault, again and again while the edit has something to change.
+func (s *search) tune(edit func(f *nemesis.Fault) (changed bool)) {
+	for i := 0; i < len(s.best.plan.Schedule) && len(s.best.plan.Schedule) <= mostTuned; {
+		faults := slices.Clone(s.best.plan.Schedule)
+		if !edit(&faults[i]) || !s.trySchedule(faults) {
+			i++
+		}
+	}
+}
+
+func (s *search) simplifyFaults() {
+	s.tune(func(f *nemesis.Fault) bool {
+		if f.Shape != nemesis.Flapping {
+			return false
+		}
+		f.Shape, f.Period = nemesis.Halves, 0
+		return true
+	})
+	s.tune(func(f *nemesis.Fault) (changed bool) {
+		changed, f.MidSend = f.MidSend, false
+		return changed
+	})
+}
+
+// shortenFaults halves each fault, from either end.
+func (s *search) shortenFaults() {
+	for _, fromStart := range []bool{false, true} {
+		s.tune(func(f *nemesis.Fault) bool {
+			length := f.End(s.best.plan.Test.Duration.D()) - f.At.D()
+			half := (length / 2).Truncate(time.Millisecond)
+			if f.Kind == nemesis.Churn || f.Forever || half < 2*s.grain() || f.Kind == nemesis.Crash && half < s.best.plan.Terms.Profile.Downtime {
+				return false
+			}
+			if f.For = text.Duration(half); fromStart {
+				f.At += text.Duration(length - half)
+			}
+			return true
+		})
+	}
+}

@@ -1,0 +1,54 @@
+package shrink
+
+import (
+	"slices"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/spec"
+)
+
+// turns returns the numbers of the turns whose invocations pass the test.
+func (f failure) turns(passes func(history.Op) bool) []int {
+	var numbers []int
+	for _, turn := range f.Turns {
+		if turn.Index < len(f.History) && passes(f.History[turn.Index]) {
+			numbers = append(numbers, turn.Turn)
+		}
+	}
+	slices.Sort(numbers)
+	return numbers
+}
+
+func (s *search) tryTurns(numbers []int) bool {
+	return s.try(func(t *spec.Test) { t.Turns = spec.TurnsOf(numbers) })
+}
+
+// focusTurns guesses that only operations on the witness's keys matter.
+func (s *search) focusTurns() {
+	keys := map[history.Value]bool{}
+	for _, line := range s.best.witness() {
+		keys[line.Key] = true
+	}
+	if guess := s.best.turns(func(op history.Op) bool { return keys[op.Key] }); len(guess) < len(s.best.Turns) {
+		s.tryTurns(guess)
+	}
+}
+
+func (s *search) removeTurns() {
+	minimise(s.best.turns(func(history.Op) bool { return true }), s.tryTurns, s.over)
+}
+
+func (s *search) removeClients() {
+	for _, clients := range smaller(s.best.plan.Test.Clients) {
+		if s.try(func(t *spec.Test) { t.Clients = clients }) {
+			return
+		}
+	}
+}
+
+// slowClients is how a real run loses operations, as no turn meets the same state twice.
+func (s *search) slowClients() {
+	const leastRate = 25 // with less, a short fault may meet too few operations
+	for s.best.plan.Test.Rate >= 2*leastRate && s.best.plan.Test.Turns == nil && s.try(func(t *spec.Test) { t.Rate /= 2 }) {
+	}
+}

@@ -1,0 +1,55 @@
+package shrink
+
+import (
+	"slices"
+
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
+)
+
+const (
+	// screenful is a history that is short enough to read as it is.
+	screenful = 60
+	// mostSeeds and mostWork bound the search by what it does, not by time, so that it repeats.
+	mostSeeds = 200
+	mostWork  = 10_000_000
+)
+
+// reseed gets past a dead end. Taking a node away changes every later event, so a
+// failure that needs only three nodes may vanish with any one of twelve; but it
+// soon shows again among fewer nodes on another seed, and shrinks further from there.
+func (s *search) reseed(original failure) {
+	limit, enough := s.work+mostWork, max(screenful, len(original.History)/10)
+	for try := uint64(1); try <= mostSeeds; try++ {
+		for _, nodes := range smaller(s.best.plan.Test.Nodes + 1) {
+			if len(s.best.History) <= enough || s.work > limit || s.over() {
+				return
+			}
+			if found, ok := s.fails(s.variant(original, nodes, try)); ok {
+				s.restartFrom(found)
+				break
+			}
+		}
+	}
+}
+
+func (s *search) restartFrom(found failure) {
+	before := s.best
+	s.accept(found)
+	if s.reduce(); len(before.History) <= len(s.best.History) {
+		s.accept(before)
+	}
+}
+
+// variant returns the best test on another seed and fewer nodes: by turns with its
+// own faults, and with the original's kinds of fault planned anew.
+func (s *search) variant(original failure, nodes int, try uint64) spec.Test {
+	test := s.best.plan.Pinned()
+	keepFounders(&test, s.best.plan.Founders, s.best.plan.Founders[:nodes])
+	test.Seed, test.Turns, test.Clients = new(*original.plan.Test.Seed+try), nil, original.plan.Test.Clients
+	if try%2 == 0 {
+		test.Schedule, test.Names, test.Faults = nil, nil, slices.Clone(original.plan.Test.Faults)
+		test.Duration = min(original.plan.Test.Duration, max(2*test.Duration, text.Duration(original.plan.Test.Duration.D()/8)))
+	}
+	return test
+}

@@ -1,0 +1,95 @@
+package shrink
+
+import (
+	"slices"
+	"time"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
+)
+
+// grain is the least span of time that is worth telling apart.
+func (s *search) grain() time.Duration {
+	if s.exact {
+		return time.Millisecond
+	}
+	return time.Second
+}
+
+// witness returns the lines that prove the failure.
+func (f failure) witness() []history.Op {
+	var lines []history.Op
+	for _, index := range f.Violations[0].Witness {
+		if index >= 0 && index < len(f.History) {
+			lines = append(lines, f.History[index])
+		}
+	}
+	return lines
+}
+
+// witnessSpan returns when the witness begins and ends, from the start of the load.
+func (f failure) witnessSpan() (from, to time.Duration) {
+	load, lines := f.plan.Test.Duration.D(), f.witness()
+	begin := slices.IndexFunc(f.History, func(op history.Op) bool { return op.F == outcome.Begin && op.Process.IsNemesis() })
+	switch {
+	case begin < 0:
+		return 0, 0
+	case len(lines) == 0:
+		return 0, load
+	}
+	since := func(line history.Op) time.Duration { return max(0, min(load, line.Time-f.History[begin].Time)) }
+	return since(lines[0]), since(lines[len(lines)-1])
+}
+
+func endAt(t *spec.Test, end time.Duration) {
+	t.Duration = text.Duration(end)
+	t.Schedule = slices.DeleteFunc(t.Schedule, func(f nemesis.Fault) bool { return f.At.D() >= end })
+}
+
+// cutEnd stops the load just after the witness, and then looks for an earlier
+// end that fails as well.
+func (s *search) cutEnd() {
+	tryEnd := func(end time.Duration) bool {
+		end = end.Truncate(s.grain()) + s.grain()
+		return end < s.best.plan.Test.Duration.D() && s.try(func(t *spec.Test) { endAt(t, end) })
+	}
+	_, to := s.best.witnessSpan()
+	if !s.exact {
+		// The next run's timing will differ, so leave it room.
+		_ = tryEnd(to+2*s.grain()) || tryEnd(to+6*s.grain())
+		return
+	}
+	tryEnd(to)
+	for low := time.Duration(0); !s.over(); {
+		high := s.best.plan.Test.Duration.D()
+		if high-low <= max(2*s.grain(), high/16) {
+			return
+		}
+		if middle := (low + high) / 2; !tryEnd(middle) {
+			low = middle
+		}
+	}
+}
+
+// cutStart removes the calm before the first fault.
+func (s *search) cutStart() {
+	if len(s.best.plan.Schedule) == 0 {
+		return
+	}
+	for _, calm := range []time.Duration{s.grain(), 3 * s.grain()} {
+		shift := (s.best.plan.Schedule[0].At.D() - calm).Truncate(s.grain())
+		if shift <= 0 || s.try(func(t *spec.Test) { moveEarlier(t, shift) }) {
+			return
+		}
+	}
+}
+
+func moveEarlier(t *spec.Test, shift time.Duration) {
+	t.Duration -= text.Duration(shift)
+	for i := range t.Schedule {
+		t.Schedule[i].At -= text.Duration(shift)
+	}
+}

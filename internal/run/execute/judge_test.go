@@ -1,0 +1,135 @@
+package execute
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/engine/loop"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/run/judge"
+	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/nodes"
+)
+
+func summary(run outcome.Run) string {
+	s := string(run.Verdict) + ": " + run.Reason
+	for _, v := range run.Violations {
+		s += "; " + v.Property + ": " + v.Message
+	}
+	return s
+}
+
+func TestAPassNeedsEnoughToHaveHappened(t *testing.T) {
+	refusing := func(when func(nodes.Env, nodes.Call) bool) func(nodes.Env, nodes.Call) {
+		return func(env nodes.Env, call nodes.Call) {
+			if when(env, call) {
+				env.Refuse(call, "no")
+			}
+			agrees(env, call)
+		}
+	}
+	for _, c := range []struct {
+		file   string
+		answer func(nodes.Env, nodes.Call)
+		want   string
+	}{
+		{"", agrees, "valid: "},
+		{"", refusing(func(_ nodes.Env, call nodes.Call) bool { return call.F == "write" }), "unknown: no write ever succeeded"},
+		{"", refusing(func(env nodes.Env, _ nodes.Call) bool { return env.ID() == "n2" }), "unknown: the final operations never succeeded at n2"},
+		{"schedule: [{kind: crash, shape: leader}]", agrees, "unknown: the test asked for crash, which never found a node"},
+		{"params: {availability: 99%}", refusing(func(env nodes.Env, _ nodes.Call) bool { return env.Rand().IntN(10) == 0 }), "invalid: assumptions held; availability: Only"},
+		{"", func(nodes.Env, nodes.Call) { panic("oh no") }, "invalid: assumptions held; node-panic: n"},
+	} {
+		if got := summary(runText(t, "workload: register\nduration: 2s\n"+c.file, scripted(c.answer, checkers.Valid), Options{}).Run); !strings.HasPrefix(got, c.want) {
+			t.Errorf("got %q, want %q", got, c.want)
+		}
+	}
+}
+
+func TestAHandlerThatNeverReturnsIsAFailureWithItsSeed(t *testing.T) {
+	defer func(checks int) { hangChecks = checks }(hangChecks)
+	hangChecks = 1
+	record := runText(t, "workload: register\nseed: 9", scripted(func(nodes.Env, nodes.Call) { select {} }, checkers.Valid), Options{Dir: t.TempDir()})
+	if record.Verdict != checkers.Invalid || record.Property() != cluster.NodeLivelock || record.Seed != 9 {
+		t.Errorf("got %s", summary(record.Run))
+	}
+}
+
+func TestAnInterruptedRunHealsAndIsNeverValid(t *testing.T) {
+	for verdict, want := range map[checkers.Verdict]checkers.Verdict{checkers.Valid: checkers.Unknown, checkers.Invalid: checkers.Invalid} {
+		ctx, interrupt := context.WithCancel(t.Context())
+		plan, err := resolveText(t, "workload: register\nschedule: [{kind: partition}]", scripted(func(env nodes.Env, call nodes.Call) {
+			if agrees(env, call); env.Now() > time.Second {
+				interrupt()
+			}
+		}, verdict))
+		if err != nil {
+			t.Fatal(err)
+		}
+		record, err := Execute(ctx, plan, Options{})
+		healed := linesWhere(record.History, func(op history.Op) bool { return op.F == "stop-partition" })
+		if interrupt(); err != nil || record.Verdict != want || !record.Interrupted || len(healed) != 1 || record.Stats.Seconds > 2 {
+			t.Errorf("got %s, %v, after %v s and %v", summary(record.Run), err, record.Stats.Seconds, healed)
+		}
+	}
+}
+
+func TestTheThreeReadingsOfAViolation(t *testing.T) {
+	const ms = time.Millisecond
+	plan, err := resolveText(t, "workload: register\non: local", scripted(agrees, checkers.Invalid))
+	if err != nil {
+		t.Fatal(err)
+	}
+	plan.Terms.Profile = nemesis.Profile{Delay: 100 * ms, Skew: 10 * ms, Lossless: true}
+	const held, limit, machine = "invalid: assumptions held", "invalid: assumption broken: ", "unknown: the machine broke a bound that the test respected "
+	for _, c := range []struct {
+		met  loop.Conditions
+		want string
+	}{
+		{loop.Conditions{Measurements: cluster.Measurements{Delay: 80 * ms, Stall: 10 * ms}, Skew: 10 * ms}, held},
+		{loop.Conditions{Measurements: cluster.Measurements{Delay: 200 * ms}, AskedDelay: 200 * ms}, limit + "delay;"},
+		{loop.Conditions{Measurements: cluster.Measurements{Lost: 1, Stall: time.Second}, AskedLoss: true}, limit + "loss;"},
+		{loop.Conditions{Skew: 11 * ms}, limit + "skew;"},
+		{loop.Conditions{Pause: ms}, limit + "pause;"},
+		{loop.Conditions{Measurements: cluster.Measurements{Delay: 80 * ms, Stall: 11 * ms}, AskedDelay: 80 * ms}, machine + "(delay)"},
+		{loop.Conditions{Measurements: cluster.Measurements{Lost: 1}}, machine + "(loss)"},
+		{loop.Conditions{Measurements: cluster.Measurements{ClockError: ms}, Skew: 10 * ms}, machine + "(skew)"},
+	} {
+		run, err := judge.Run(t.Context(), plan, []history.Op{{Type: history.Info, Process: history.Process{Name: history.Nemesis}, F: outcome.Measured, Value: history.Of(c.met)}})
+		if got := summary(run); err != nil || !strings.HasPrefix(got, c.want) {
+			t.Errorf("%+v gave %q, %v; want %q", c.met, got, err, c.want)
+		}
+	}
+}
+
+func TestAnImpossibleTestIsRefusedAtItsLine(t *testing.T) {
+	for content, want := range map[string]string{
+		"system: qourum":                                            `:1: unknown system "qourum"; did you mean "quorum"?`,
+		"system: quorum\nbug: readone":                              `:2: unknown bug of quorum "readone"; did you mean "read-one"?`,
+		"system: quorum\nparams:\n  kyes: 1":                        `:3: unknown parameter "kyes"; did you mean "keys"?`,
+		"system: quorum\nworkload: set":                             ":2: quorum serves only the register workload",
+		"system: quorum\nnodes: 10001":                              ":2: nodes must be from 1 to 10000",
+		"system: quorum\non: local\nnodes: 201":                     ":3: nodes must be from 1 to 200",
+		"system: quorum\nclients: 10001":                            ":2: clients must be from 1 to 10000",
+		"system: quorum\nrate: 1e7":                                 ":2: the rate must be",
+		"system: quorum\nrate: 1e6\nduration: 1h":                   ":2: the rate and duration make 3600000000 operations",
+		"system: quorum\nnames: [a, c1]":                            `:2: a node cannot be named "c1"`,
+		"system: quorum\nnodes: 1\nfaults: partition":               ":3: the partition fault would do nothing",
+		"system: quorum\nschedule:\n- {kind: pause, at: 1h}":        ":3: fault 1 of the schedule: it starts at 1h",
+		"system: quorum\nschedule:\n- {kind: crash, nodes: [n6]}":   `:3: fault 1 of the schedule: there is no node "n6"`,
+		"system: quorum\nschedule:\n- {kind: crash, shape: leader}": "no way to name one",
+		"name: nothing":                                             "exactly one of system, program and server",
+		"program: {bin: x}\nworkload: kafka":                        ":2: the kafka workload is not supported yet",
+		"program: {bin: x}\nworkload: echo\non: sim\nfaults: clock": ":4: sim cannot move the clock",
+	} {
+		if _, err := resolveText(t, content, resolve.Parts{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gave %v, want %q", content, err, want)
+		}
+	}
+}

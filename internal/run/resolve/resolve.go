@@ -1,0 +1,227 @@
+// Package resolve turns a test into a plan: it fills in the defaults, checks every
+// setting and plans the faults. It starts nothing.
+package resolve
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/faultline/faultline/internal/checkers/model"
+	"github.com/faultline/faultline/internal/checkers/models"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/params"
+	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/workloads/maelstrom"
+	"github.com/faultline/faultline/internal/workloads/workload"
+)
+
+// Plan is a test that is ready to run.
+type Plan struct {
+	// Test has every default filled in, so resolving it again changes nothing.
+	Test     spec.Test
+	Schedule nemesis.Schedule
+	Founders []string
+	Parts
+	Params params.Values
+	Terms  workload.Terms
+	// Notes become warnings of each run.
+	Notes []string
+}
+
+// Parts are the pieces that a test names. Go programs may bring their own.
+type Parts struct {
+	// System is nil for a program or a server.
+	System   *catalogue.System
+	Workload *workload.Definition
+	Model    *model.Model
+}
+
+// Resolve checks a test and plans its run. Every error is a *spec.Error.
+func Resolve(test spec.Test) (*Plan, error) { return ResolveWith(test, Parts{}) }
+
+// ResolveWith is Resolve with some parts given, not looked up.
+func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
+	p := &Plan{Test: test, Parts: parts}
+	for _, step := range []func() error{p.findSystem, p.findWorkload, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkWallTime, p.tryParts} {
+		if err := step(); err != nil {
+			return nil, test.Source.Locate(spec.Blame("", err))
+		}
+	}
+	return p, nil
+}
+
+// RandomSeed returns a seed that is short enough to type.
+func RandomSeed() uint64 { return 1 + rand.Uint64N(999_999_999) }
+
+// Exact reports whether the seed repeats the history byte for byte.
+func (p *Plan) Exact() bool {
+	return p.Test.On == spec.OnSim && (p.Test.Program == nil || p.Test.Program.Lockstep)
+}
+
+// Pinned returns the test with its schedule written out, so that editing the
+// test does not plan the faults anew. It shares no slices or maps of the
+// schedule or the parameters with the plan.
+func (p *Plan) Pinned() spec.Test {
+	test := p.Test
+	test.Schedule, test.Params, test.Source = append(nemesis.Schedule{}, p.Schedule...), maps.Clone(test.Params), nil
+	for i := range test.Schedule {
+		test.Schedule[i].Nodes = slices.Clone(test.Schedule[i].Nodes)
+	}
+	return test
+}
+
+func (p *Plan) findSystem() error {
+	t := &p.Test
+	if p.System == nil && t.System != "" {
+		system, err := catalogue.FindSystem(t.System)
+		if err != nil {
+			return spec.Blame("system", err)
+		}
+		p.System = &system
+	}
+	subjects := 0
+	for _, given := range []bool{p.System != nil, t.Program != nil, t.Server != nil} {
+		if given {
+			subjects++
+		}
+	}
+	if subjects != 1 {
+		return errors.New("a test needs exactly one of system, program and server")
+	}
+	switch {
+	case p.System != nil:
+		t.System, t.On = p.System.Name, cmp.Or(t.On, spec.OnSim)
+		t.Name = cmp.Or(t.Name, t.System)
+	case t.Program != nil:
+		t.Name = cmp.Or(t.Name, filepath.Base(string(t.Program.Bin)))
+		if t.Program.Lockstep {
+			t.On = cmp.Or(t.On, spec.OnSim)
+		}
+	}
+	t.Name, t.On = cmp.Or(t.Name, "test"), cmp.Or(t.On, spec.OnLocal)
+	if err := t.On.Validate(); err != nil {
+		return spec.Blame("on", err)
+	}
+	if t.Server != nil && t.On == spec.OnSim {
+		return spec.Errorf("on", "a server needs a real network; run it on local, docker or ssh")
+	}
+	if t.Seed == nil {
+		t.Seed = new(RandomSeed())
+	}
+	if t.Bug == "" || p.System == nil {
+		return nil // a program reads its bug from the environment
+	}
+	bug, err := p.System.FindBug(t.Bug)
+	t.Bug = bug.Name
+	return spec.Blame("bug", err)
+}
+
+func (p *Plan) findWorkload() error {
+	t := &p.Test
+	if p.Workload == nil {
+		if p.System != nil {
+			t.Workload = cmp.Or(t.Workload, p.System.Workload)
+		}
+		if t.Workload == "" {
+			return errors.New("the test names no workload; `faultline list` shows them")
+		}
+		found, err := catalogue.FindWorkload(t.Workload)
+		if err != nil {
+			return spec.Blame("workload", cmp.Or(maelstrom.Unsupported(t.Workload), err))
+		}
+		if p.System != nil && p.System.Workload != "" && found.Name != p.System.Workload {
+			return spec.Errorf("workload", "%s serves only the %s workload, not %s", t.System, p.System.Workload, found.Name)
+		}
+		p.Workload = &found
+	}
+	t.Workload = p.Workload.Name
+	if p.Model != nil {
+		return nil
+	}
+	found, err := models.Find(p.Workload.Model)
+	p.Model = &found
+	return err
+}
+
+func (p *Plan) defaults() catalogue.Defaults {
+	if p.System == nil {
+		return catalogue.Defaults{}
+	}
+	return p.System.Defaults(!p.Exact(), p.Test.Bug)
+}
+
+func (p *Plan) fillSizes() error {
+	t, defaults := &p.Test, p.defaults()
+	if t.On == spec.OnSSH && t.SSH != nil && len(t.Names) == 0 {
+		t.Nodes = cmp.Or(t.Nodes, min(len(t.SSH.Hosts), cmp.Or(defaults.Nodes, len(t.SSH.Hosts))))
+	}
+	t.Nodes = cmp.Or(t.Nodes, len(t.Names), defaults.Nodes, 5)
+	t.Clients = cmp.Or(t.Clients, defaults.Clients, min(2*t.Nodes, spec.MaxClients))
+	t.Rate = cmp.Or(t.Rate, defaults.Rate, 100)
+	t.Duration = cmp.Or(t.Duration, text.Duration(defaults.Duration), text.Duration(10*time.Second))
+	return nil
+}
+
+func (p *Plan) Setup() workload.Setup {
+	t := p.Test
+	return workload.Setup{Params: p.Params, Nodes: t.Nodes, Clients: t.Clients, Rate: max(t.Rate, 0), Duration: t.Duration.D(), Real: !p.Exact()}
+}
+
+// ParamSpecs returns every parameter that the test takes.
+func (p *Plan) ParamSpecs() []params.Spec {
+	var own []params.Spec
+	if p.System != nil {
+		own = p.System.Params
+	}
+	return slices.Concat(own, p.Workload.Params, []params.Spec{Availability}, p.Model.Params, nemesis.Params)
+}
+
+func (p *Plan) resolveParams() error {
+	t := &p.Test
+	specs := p.ParamSpecs()
+	defaults := p.defaults().Params
+	if t.Server != nil && t.Server.HasCAS() {
+		defaults = map[string]string{"cas": "true"}
+	}
+	for i, s := range specs {
+		// The model's defaults are applied last, under what the workload derives.
+		if slices.ContainsFunc(p.Model.Params, func(m params.Spec) bool { return m.Name == s.Name }) && i >= len(specs)-len(nemesis.Params)-len(p.Model.Params) {
+			specs[i].Default = ""
+		}
+		specs[i].Default = cmp.Or(defaults[s.Name], specs[i].Default)
+	}
+	if t.Program != nil || p.System != nil && p.System.Workload == "" {
+		specs = append(specs, nodeParams(t.Params)...)
+	}
+	values, err := params.Resolve(specs, t.Params)
+	if mistake, ok := errors.AsType[*params.Error](err); ok {
+		return spec.Blame("params."+mistake.Key, err)
+	}
+	p.Params, t.Params = values, values
+	if p.Workload.Terms != nil {
+		p.Terms = p.Workload.Terms(p.Setup())
+	}
+	settle := time.Second
+	if t.Server != nil {
+		settle = 5 * time.Second
+	}
+	t.Timeout = cmp.Or(t.Timeout, text.Duration(p.Terms.Timeout), text.Duration(time.Second))
+	t.Settle = cmp.Or(t.Settle, text.Duration(p.Terms.Settle), text.Duration(settle))
+	return err
+}
+
+// tryParts finds bad parameters before anything is started.
+func (p *Plan) tryParts() error {
+	if _, err := p.Workload.New(p.Setup()); err != nil {
+		return spec.Blame("params", err)
+	}
+	_, err := p.Checker(0)
+	return spec.Blame("params", err)
+}

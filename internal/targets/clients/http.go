@@ -1,0 +1,233 @@
+package clients
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/spec/templates"
+	"github.com/faultline/faultline/internal/wire"
+	"github.com/faultline/faultline/workloads"
+)
+
+const maxRedirects = 5
+
+var outcomes = map[spec.Outcome]history.Type{"ok": history.OK, "fail": history.Fail, "info": history.Info}
+
+type httpProtocol struct {
+	target   Target
+	origin   url.URL
+	requests map[string]*httpRequest
+}
+
+type httpRequest struct {
+	method     string
+	path, body *templates.Template
+	headers    map[string]*templates.Template
+	rules      []httpRule
+}
+
+type httpRule struct {
+	statuses []spec.Status
+	body     *regexp.Regexp
+	outcome  history.Type
+	value    *templates.Template // nil for the default
+}
+
+func newHTTP(config spec.HTTPClient, target Target) (protocol, error) {
+	p := &httpProtocol{target: target, origin: origin(target.address(config.Port), config.TLS), requests: map[string]*httpRequest{}}
+	for f, request := range config.Requests {
+		var err error
+		if p.requests[f], err = compileRequest(config, request); err != nil {
+			return nil, err
+		}
+		// An unset variable then shows before the load begins.
+		if _, err := p.build(p.requests[f], p.origin, p.values(workloads.Op{})); err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+func origin(address string, secure bool) url.URL {
+	if secure {
+		return url.URL{Scheme: "https", Host: address}
+	}
+	return url.URL{Scheme: "http", Host: address}
+}
+
+func compileRequest(config spec.HTTPClient, request spec.HTTPRequest) (r *httpRequest, err error) {
+	r = &httpRequest{method: cmp.Or(request.Method, http.MethodGet), headers: map[string]*templates.Template{}}
+	if request.Method == "" && request.Body != "" {
+		r.method = http.MethodPost
+	}
+	if r.path, err = request.Path.Parse(); err != nil {
+		return nil, err
+	}
+	if r.body, err = request.Body.Parse(); err != nil {
+		return nil, err
+	}
+	for _, headers := range []spec.Headers{config.Headers, request.Headers} {
+		for name, value := range headers {
+			if r.headers[http.CanonicalHeaderKey(name)], err = value.Parse(); err != nil {
+				return nil, err
+			}
+		}
+	}
+	for _, answer := range slices.Concat(request.Answers, config.Answers) {
+		rule := httpRule{statuses: answer.Status, outcome: outcomes[answer.Outcome]}
+		if rule.body, err = regexp.Compile(string(answer.Body)); err == nil && answer.Value != "" {
+			rule.value, err = answer.Value.Parse()
+		}
+		if err != nil {
+			return nil, err
+		}
+		r.rules = append(r.rules, rule)
+	}
+	return r, nil
+}
+
+func (p *httpProtocol) values(op workloads.Op) templates.Values {
+	values := p.target.Values
+	values.Request = &templates.Request{Key: op.Key, Value: op.Value}
+	return values
+}
+
+// build makes the request to a URL, which has a path of its own only after a redirect.
+func (p *httpProtocol) build(r *httpRequest, to url.URL, values templates.Values) (*http.Request, error) {
+	address := to.String()
+	if to.Path == "" {
+		path, err := r.path.Escaped(values, func(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") })
+		if address += path; err != nil {
+			return nil, err
+		}
+	}
+	body, err := r.body.Text(values)
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequest(r.method, address, strings.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("User-Agent", "faultline")
+	if strings.IndexAny(body, "{[") == 0 && json.Valid([]byte(body)) {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	for name, header := range r.headers {
+		value, err := header.Text(values)
+		if request.Header.Set(name, value); err != nil {
+			return nil, err
+		}
+	}
+	request.Host = cmp.Or(request.Header.Get("Host"), request.Host)
+	return request, nil
+}
+
+func (p *httpProtocol) dial(ctx context.Context, to url.URL) (*httpConn, error) {
+	port := cmp.Or(to.Port(), map[string]string{"http": "80", "https": "443"}[to.Scheme])
+	return dialHTTP(ctx, p.target, net.JoinHostPort(to.Hostname(), port), to.Scheme == "https")
+}
+
+func (p *httpProtocol) open(ctx context.Context) (session, error) {
+	conn, err := p.dial(ctx, p.origin)
+	return httpSession{conn, p}, err
+}
+
+type httpSession struct {
+	*httpConn
+	protocol *httpProtocol
+}
+
+func (s httpSession) do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+	p, r, values := s.protocol, s.protocol.requests[op.F], s.protocol.values(op)
+	if r == nil {
+		return wire.Answer{}, Mistake{spec.Errorf("server.client.http.requests", "the workload performs %q, and the http client has requests only for %s",
+			op.F, strings.Join(slices.Sorted(maps.Keys(p.requests)), ", "))}
+	}
+	for conn, to, redirects := s.httpConn, p.origin, 0; ; redirects++ {
+		request, err := p.build(r, to, values)
+		if err != nil {
+			return wire.Answer{}, Mistake{err}
+		}
+		reply, err := conn.exchange(ctx, request)
+		if redirects > 0 {
+			conn.close()
+		}
+		if err != nil {
+			return wire.Answer{}, err
+		}
+		rule, matched := r.ruleFor(reply)
+		next := p.redirection(request, reply)
+		if matched || next == nil || redirects == maxRedirects {
+			return rule.read(reply, values, op.Returns), nil
+		}
+		if conn, err = p.dial(ctx, *next); err != nil {
+			return refused("not sent on after a redirect: " + err.Error()), nil
+		}
+		to = *next
+	}
+}
+
+// redirection returns where to send the same request again, if that is one of the
+// test's nodes. Only 307 and 308 say that it has not been performed.
+func (p *httpProtocol) redirection(request *http.Request, reply httpReply) *url.URL {
+	if reply.status != http.StatusTemporaryRedirect && reply.status != http.StatusPermanentRedirect {
+		return nil
+	}
+	next, err := request.URL.Parse(reply.header.Get("Location"))
+	if err != nil || p.target.NameAt(next.Hostname()) == "" {
+		return nil
+	}
+	return next
+}
+
+func (r *httpRequest) ruleFor(reply httpReply) (rule httpRule, matched bool) {
+	status := strconv.Itoa(reply.status)
+	covers := func(pattern spec.Status) bool {
+		return !slices.ContainsFunc([]int{0, 1, 2}, func(i int) bool { return pattern[i] != 'x' && pattern[i] != status[i] })
+	}
+	for _, rule := range r.rules {
+		if (len(rule.statuses) == 0 || slices.ContainsFunc(rule.statuses, covers)) && rule.body.Match(reply.body) {
+			return rule, true
+		}
+	}
+	// 202 promises only that the request may be performed later.
+	if reply.succeeded() && reply.status != http.StatusAccepted {
+		return httpRule{outcome: history.OK}, false
+	}
+	return httpRule{outcome: history.Info}, false
+}
+
+func (rule httpRule) read(reply httpReply, values templates.Values, returns bool) wire.Answer {
+	if rule.outcome != history.OK {
+		return wire.Answer{Outcome: rule.outcome, Error: quote(reply.String())}
+	}
+	var result string
+	switch {
+	case !returns:
+	case rule.value != nil:
+		values.Reply = &templates.Reply{Header: reply.header, Body: reply.body}
+		var err error
+		if result, err = rule.value.Text(values); err != nil {
+			return unsure(fmt.Sprintf("%s%v", wire.Malformed, err))
+		}
+	case reply.succeeded():
+		result = string(reply.body)
+	}
+	if result = strings.TrimSpace(result); result == "" {
+		return ok(history.Null)
+	}
+	return ok(stored([]byte(result)))
+}

@@ -1,0 +1,136 @@
+package clients
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/spec"
+)
+
+func serveHTTP(t *testing.T, handle http.HandlerFunc) string {
+	server := httptest.NewServer(handle)
+	t.Cleanup(server.Close)
+	return portOf(server.Listener.Addr())
+}
+
+// parrot answers with the status in the path and the request's own body.
+func parrot(w http.ResponseWriter, r *http.Request) {
+	body, _ := io.ReadAll(r.Body)
+	status, _ := strconv.Atoi(strings.TrimPrefix(r.URL.Path, "/"))
+	w.WriteHeader(status)
+	_, _ = w.Write(body)
+}
+
+func TestHTTPRules(t *testing.T) {
+	r := newRig(t, "register", `
+http:
+  port: PORT
+  requests:
+    Read:
+      path: /{{key}}
+      body: "{{value}}"
+      answers:
+        - {status: 404, outcome: OK}
+        - {status: 201, outcome: ok, value: '{{json "node.value"}}'}
+        - {status: 203, outcome: ok, value: '{{json "data" | unbase64}}'}
+  answers:
+    - {status: [409, 5XX], body: rolled back, outcome: fail}
+    - {status: 404, outcome: fail}
+`, serveHTTP(t, parrot))
+	for _, c := range []struct {
+		status, body history.Value
+		outcome      history.Type
+		detail       string
+	}{
+		{"200", "[1,2]", history.OK, "[1,2]"},
+		{"404", `"no such key"`, history.OK, "null"},
+		{"201", `{"node":{"value":"9007199254740993"}}`, history.OK, "9007199254740993"},
+		{"201", `{"node":{"value":9007199254740993}}`, history.OK, "9007199254740993"},
+		{"201", `{"node":{"value":"words"}}`, history.OK, `"words"`},
+		{"203", `{"data":"NDI="}`, history.OK, "42"},
+		{"203", `{"data":"?"}`, history.Info, "malformed reply"},
+		{"503", `"rolled back"`, history.Fail, "HTTP 503"},
+		{"503", `"busy"`, history.Info, `HTTP 503 "busy"`},
+		{"400", `"rolled back"`, history.Info, "HTTP 400"},
+		{"202", "1", history.Info, "HTTP 202"},
+	} {
+		r.gives(op("read", c.status, c.body), c.outcome, c.detail)
+	}
+	if _, err := r.Do(t.Context(), 0, op("write", "1", "2")); !spec.IsUserError(err) {
+		t.Errorf("an operation with no request gave %v", err)
+	}
+}
+
+func TestHTTPRequestIsFilledIn(t *testing.T) {
+	t.Setenv("TOKEN", "sesame")
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		w.Header().Set("Seen", fmt.Sprint([]string{r.Method, r.RequestURI, r.Header.Get("Authorization"), r.Header.Get("Content-Type"), string(body)}))
+	}))
+	defer server.Close()
+	r := newRig(t, "register", `
+http:
+  port: PORT
+  tls: true
+  headers: {Authorization: 'Bearer {{env "TOKEN"}}'}
+  requests:
+    read: {method: put, path: '/{{node}}/{{key}}?if={{from}}', body: '[{{to}}]', answers: {outcome: ok, value: '{{header "seen"}}'}}
+`, portOf(server.Listener.Addr()))
+	for range 2 {
+		r.gives(op("read", `"a/b &"`, "[3,4]"), history.OK, `"[PUT /n1/%22a%2Fb%20%26%22?if=3 Bearer sesame application/json [4]]"`)
+	}
+}
+
+func TestHTTPFollowsRedirectsOnlyToNodes(t *testing.T) {
+	leader := serveHTTP(t, parrot)
+	follower := serveHTTP(t, func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/1":
+			http.Redirect(w, r, "http://127.0.0.1:"+leader+"/200", http.StatusTemporaryRedirect)
+		case "/2": // the same server, by a name that is no node's address
+			http.Redirect(w, r, "http://localhost:"+leader+"/200", http.StatusTemporaryRedirect)
+		case "/3":
+			http.Redirect(w, r, "/3", http.StatusPermanentRedirect)
+		case "/4": // it may have been performed
+			http.Redirect(w, r, "/1", http.StatusSeeOther)
+		}
+	})
+	r := newRig(t, "register", "http: {port: PORT, requests: {read: {path: '/{{key}}', body: '{{value}}'}}}", follower)
+	r.gives(op("read", "1", "7"), history.OK, "7")
+	r.gives(op("read", "2", "7"), history.Info, "HTTP 307")
+	r.gives(op("read", "3", "7"), history.Info, "HTTP 308")
+	r.gives(op("read", "4", "7"), history.Info, "HTTP 303")
+}
+
+func TestHTTPServerThatClosesEachConnection(t *testing.T) {
+	port := serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Connection", "close") })
+	r := newRig(t, "register", "http: {port: PORT, requests: {write: {path: /}}}", port)
+	for range 3 {
+		r.gives(op("write", "1", "2"), history.OK, "")
+	}
+}
+
+func TestEtcdErrors(t *testing.T) {
+	for message, outcome := range map[string]history.Type{
+		"etcdserver: too many requests":             history.Fail,
+		"etcdserver: request timed out":             history.Info,
+		"etcdserver: leader changed":                history.Info,
+		"etcdserver: mvcc: database space exceeded": history.Info,
+	} {
+		port := serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			fmt.Fprintf(w, `{"error":%q,"message":%[1]q,"code":14}`, message)
+		})
+		newRig(t, "register", "etcd: {port: PORT}", port).gives(op("cas", "1", "[1,2]"), outcome, message)
+	}
+	// Without etcd's header, an empty object is neither a missing key nor a failed comparison.
+	r := newRig(t, "register", "etcd: {port: PORT}", serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") }))
+	r.gives(op("read", "1", ""), history.Info, "HTTP 200")
+	r.gives(op("cas", "1", "[1,2]"), history.Info, "HTTP 200")
+}

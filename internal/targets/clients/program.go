@@ -1,0 +1,184 @@
+package clients
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/backends/agent"
+	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/wire"
+	"github.com/faultline/faultline/workloads"
+)
+
+const (
+	// programPatience is how long a client program may take to start and to answer open.
+	programPatience = 30 * time.Second
+	// lateReplyPatience is how long one may go on with an operation that has timed out.
+	lateReplyPatience = 3 * time.Second
+)
+
+// programProtocol runs one process for each session, on the controller, where no
+// fault on the node can touch it. A port there leads to the server's.
+type programProtocol struct {
+	spec.ProgramClient
+	target   Target
+	listener net.Listener
+	// closing ends with the protocol, and retiring counts the processes that owe a reply.
+	closing  context.Context
+	cancel   context.CancelFunc
+	retiring sync.WaitGroup
+
+	mu sync.Mutex
+	// spare holds processes whose sessions have ended. A program can be slow to start,
+	// so a new session takes one of these, and has it open a new connection.
+	spare []*programProcess
+}
+
+func newProgram(config spec.ProgramClient, target Target) (protocol, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	p := &programProtocol{ProgramClient: config, target: target, listener: listener}
+	p.closing, p.cancel = context.WithCancel(context.Background())
+	go p.forward()
+	return p, nil
+}
+
+func (p *programProtocol) forward() {
+	for {
+		near, err := p.listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			time.Sleep(10 * time.Millisecond) // out of descriptors, most likely
+			continue
+		}
+		go func() {
+			if far, err := p.target.Dial(p.closing, p.target.address(p.Port)); err == nil {
+				agent.Splice(near, far)
+			}
+			near.Close()
+		}()
+	}
+}
+
+func (p *programProtocol) openPatience() time.Duration { return programPatience }
+
+func (p *programProtocol) process() (*programProcess, error) {
+	for {
+		p.mu.Lock()
+		last := len(p.spare) - 1
+		if last < 0 {
+			p.mu.Unlock()
+			return startProgram(p.ProgramClient, p.target)
+		}
+		process := p.spare[last]
+		p.spare = p.spare[:last]
+		p.mu.Unlock()
+		if process.running() {
+			return process, nil
+		}
+		process.kill()
+	}
+}
+
+func (p *programProtocol) open(ctx context.Context) (session, error) {
+	// The forwarded port accepts any connection, so only this can tell that the server does not.
+	conn, err := p.target.Dial(ctx, p.target.address(p.Port))
+	if err != nil {
+		return nil, err
+	}
+	conn.Close()
+	process, err := p.process()
+	if err != nil {
+		return nil, Mistake{fmt.Errorf("cannot run the client program: %w", err)}
+	}
+	s := &programSession{protocol: p, process: process}
+	answer, err := process.ask(ctx, workloads.Op{F: "open", Value: history.Of(map[string]history.Value{
+		"node": history.Text(p.target.Values.Self.Name), "host": history.Text("127.0.0.1"),
+		"port": history.Of(p.listener.Addr().(*net.TCPAddr).Port),
+	})})
+	switch {
+	case errors.Is(err, errProgramEnded):
+		err = fmt.Errorf("%w. %s", err, process.ending())
+	case err != nil:
+		err = fmt.Errorf("the client program did not answer open; does it flush its output after each line? %s", process.ending())
+	case answer.Outcome != history.OK:
+		err = fmt.Errorf("the client program could not connect: %s", answer.Error)
+	default:
+		return s, nil
+	}
+	s.close()
+	return nil, err
+}
+
+// probe gives up at once on a program that cannot even start.
+func (p *programProtocol) probe(ctx context.Context) error {
+	s, err := p.open(ctx)
+	if errors.Is(err, errProgramEnded) {
+		return Mistake{fmt.Errorf("%w\nA client program that cannot connect yet must answer open with the type fail", err)}
+	}
+	if err == nil {
+		s.close()
+	}
+	return err
+}
+
+// Close is called once every session has been closed.
+func (p *programProtocol) Close() error {
+	p.cancel()
+	p.retiring.Wait()
+	for _, process := range p.spare {
+		process.kill()
+	}
+	return p.listener.Close()
+}
+
+type programSession struct {
+	protocol *programProtocol
+	process  *programProcess
+	// spent is set after an info, when the program's connection may be in any state.
+	spent bool
+}
+
+func (s *programSession) do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+	answer, err := s.process.ask(ctx, op)
+	if s.spent = answer.Outcome == history.Info; errors.Is(err, errProgramEnded) {
+		s.protocol.target.Complain(stdio.Problem{
+			Kind: stdio.EndedEarly, Text: fmt.Sprintf("ended in the middle of a %s, which counts as info. %s", op.F, s.process.ending()),
+		})
+	}
+	return answer, err
+}
+
+func (s *programSession) alive() bool { return !s.spent && s.process.running() }
+
+func (s *programSession) close() {
+	p := s.protocol
+	retire := func() {
+		ctx, cancel := context.WithTimeout(p.closing, lateReplyPatience)
+		defer cancel()
+		if s.process.owesReply {
+			if _, err := s.process.await(ctx); err != nil {
+				s.process.kill()
+				return
+			}
+		}
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.spare = append(p.spare, s.process)
+	}
+	if s.process.owesReply {
+		p.retiring.Go(retire)
+	} else {
+		retire()
+	}
+}

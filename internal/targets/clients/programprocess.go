@@ -1,0 +1,118 @@
+package clients
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os/exec"
+	"sync"
+	"sync/atomic"
+
+	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/backends/subprocess"
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
+	"github.com/faultline/faultline/internal/wire"
+	"github.com/faultline/faultline/workloads"
+)
+
+var errProgramEnded = errors.New("the client program ended without an answer")
+
+// A programLine is a request or a reply, spelled like a line of the history.
+type programLine struct {
+	ID    int64           `json:"id"`
+	Type  string          `json:"type"`
+	F     string          `json:"f"`
+	Key   history.Value   `json:"key"`
+	Value history.Value   `json:"value"`
+	Error json.RawMessage `json:"error,omitempty"`
+}
+
+// A programProcess is one running client program, with one user at a time.
+type programProcess struct {
+	target    Target
+	cmd       *exec.Cmd
+	tree      *subprocess.Process
+	killed    sync.Once
+	lastID    int64
+	owesReply bool
+
+	// awaited is the id of the request that has no reply yet, or 0.
+	awaited atomic.Int64
+	replies chan programLine
+	// mute closes when the program's output ends.
+	mute chan struct{}
+}
+
+func startProgram(config spec.ProgramClient, target Target) (p *programProcess, err error) {
+	p = &programProcess{
+		target: target, cmd: exec.Command(string(config.Bin), config.Args...), replies: make(chan programLine, 1), mute: make(chan struct{}),
+	}
+	p.tree, err = subprocess.Start(p.cmd, p.listen, p.log)
+	return p, err
+}
+
+func (p *programProcess) log(line []byte) { p.target.Log("[client] " + string(line)) }
+
+func (p *programProcess) listen(stdout io.Reader) {
+	defer close(p.mute)
+	stdio.ReadLines(stdout, nil, p.target.Complain, func(line []byte) {
+		var reply programLine
+		err := json.Unmarshal(line, &reply)
+		_, known := outcomes[spec.Outcome(reply.Type)]
+		if err == nil && known && reply.ID != 0 && p.awaited.CompareAndSwap(reply.ID, 0) {
+			p.replies <- reply
+			return
+		}
+		p.log(line)
+		p.target.Complain(stdio.Problem{Kind: stdio.StrayReply, Text: fmt.Sprintf(
+			"printed `%s`, which was ignored: a reply is one line of JSON with the open request's \"id\", and the \"type\" ok, fail or info",
+			text.Printable(quote(string(line[:min(len(line), 2*quotedBytes)]))))})
+	})
+}
+
+func (p *programProcess) ask(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+	p.lastID++
+	p.owesReply = true
+	p.awaited.Store(p.lastID)
+	request, _ := json.Marshal(programLine{ID: p.lastID, Type: "invoke", F: op.F, Key: op.Key, Value: op.Value}) // plain values
+	_, _ = p.tree.Input.Write(append(request, '\n'))                                                             // a program that has gone falls mute
+	return p.await(ctx)
+}
+
+func (p *programProcess) await(ctx context.Context) (wire.Answer, error) {
+	var reply programLine
+	select {
+	case reply = <-p.replies:
+	case <-ctx.Done():
+		return wire.Answer{}, ctx.Err()
+	case <-p.mute:
+		if len(p.replies) == 0 {
+			p.kill()
+			return wire.Answer{}, fmt.Errorf("%w (%s)", errProgramEnded, p.cmd.ProcessState)
+		}
+		reply = <-p.replies
+	}
+	if p.owesReply = false; reply.Type == "ok" {
+		return ok(reply.Value), nil
+	}
+	why := string(reply.Error)
+	_ = json.Unmarshal(reply.Error, &why) // anything but a string stays as it is
+	return wire.Answer{Outcome: outcomes[spec.Outcome(reply.Type)], Error: quote(why)}, nil
+}
+
+func (p *programProcess) running() bool {
+	select {
+	case <-p.mute:
+		return false
+	default:
+		return true
+	}
+}
+
+func (p *programProcess) ending() string { return stdio.Ending(p.tree.Tail.String()) }
+
+func (p *programProcess) kill() { p.killed.Do(p.tree.Kill) }

@@ -1,0 +1,207 @@
+package simprogram
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"sync/atomic"
+	"time"
+
+	"github.com/faultline/faultline/internal/backends/sim"
+	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/backends/subprocess"
+	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/wire"
+	"github.com/faultline/faultline/nodes"
+)
+
+// lastWordsPatience bounds the wait for output that a dead program's children may hold open.
+const lastWordsPatience = 2 * time.Second
+
+// node stands for one life of a process. Only the simulator's goroutine calls its methods.
+type node struct {
+	system  *System
+	config  nodes.Config
+	host    sim.Host
+	cmd     *exec.Cmd
+	process *subprocess.Process
+	calls   stdio.Calls
+	stopped chan struct{}
+	// firstLife says that a failure to start is the set-up's, and no finding.
+	firstLife bool
+	// greeted says that it has answered init; until then, its input waits in held.
+	greeted bool
+	held    [][]byte
+	// pausedUntil is when it last could not run, in Unix nanoseconds.
+	pausedUntil atomic.Int64
+	lockstep
+}
+
+var _ sim.Program = (*node)(nil)
+
+func (n *node) Start(env nodes.Env) {
+	n.host, n.stopped, n.calls.Dialect = env.(sim.Host), make(chan struct{}), wire.Dialect(n.system.Workload)
+	if err := n.spawn(); err != nil {
+		n.fail(fmt.Errorf("%s could not be started: %w", env.ID(), err))
+		return
+	}
+	if n.system.Lockstep {
+		n.greetInLockstep()
+		return
+	}
+	n.write(stdio.InitLine(env.ID(), env.Members(), !env.Founder()))
+	n.awaitGreeting(stdio.InitPatience(len(env.Members())))
+}
+
+func (n *node) spawn() error {
+	s, name := n.system, n.host.ID()
+	home, first, err := s.home(name)
+	if n.firstLife = first; err != nil {
+		return err
+	}
+	cmd := exec.Command(s.Bin, s.Args...)
+	cmd.Dir = home
+	// Python otherwise orders sets anew in each process, which would spoil a replay.
+	cmd.Env = append(append([]string{"PYTHONHASHSEED=0"}, os.Environ()...), wire.Environment{
+		Node: name, DataDir: dataDir(home), Workload: s.Workload, Bug: n.config.Bug, Params: n.config.Params, Epoch: s.began.UnixNano(),
+	}.Variables()...)
+	n.cmd, n.output = cmd, make(chan func(), outputBacklog)
+	log := func(line []byte) { s.Log(name, n.logTime(), string(line)) }
+	heard := make(chan struct{})
+	n.process, err = subprocess.Start(cmd, func(stdout io.Reader) {
+		defer close(heard)
+		stdio.Listener{
+			Message: func(m stdio.Message) { n.post(func() { n.hear(m) }) },
+			Problem: func(problem stdio.Problem) { n.post(func() { n.complain(problem) }) },
+			Text:    log,
+			Paused:  func(while time.Duration) bool { return time.Now().Add(-while).UnixNano() < n.pausedUntil.Load() },
+		}.Listen(stdout)
+	}, log)
+	if err == nil {
+		go n.awaitExit(heard)
+	}
+	return err
+}
+
+// post hands work from the goroutines that read the process to the simulator's.
+func (n *node) post(work func()) {
+	if !n.system.Lockstep {
+		n.host.Post(work, n.stopped)
+		return
+	}
+	select {
+	case n.output <- work:
+	case <-n.stopped:
+	}
+}
+
+func (n *node) logTime() time.Duration {
+	if n.system.Lockstep {
+		return time.Duration(n.virtualTime.Load())
+	}
+	return time.Since(n.system.began)
+}
+
+// awaitExit lets the process's last words, such as a halt, go before its exit.
+func (n *node) awaitExit(heard <-chan struct{}) {
+	<-n.process.Exited
+	select {
+	case <-heard:
+	case <-time.After(lastWordsPatience):
+	}
+	n.post(func() {
+		n.Stop()
+		n.broke(cluster.NodeExit, fmt.Sprintf("exited by itself (%v).", n.cmd.ProcessState))
+	})
+}
+
+// broke reports a node that cannot go on. What follows its name is a sentence.
+func (n *node) broke(property, what string) {
+	ending := stdio.Ending(n.process.Tail.String())
+	if n.firstLife && !n.greeted {
+		n.fail(fmt.Errorf("%s never became ready: it %s %s", n.host.ID(), what, ending))
+		return
+	}
+	n.host.Break(property, n.host.ID()+" "+what+" "+ending)
+}
+
+// awaitGreeting waits in short steps, so that a pause does not use the patience up.
+func (n *node) awaitGreeting(left time.Duration) {
+	const step = 100 * time.Millisecond
+	n.host.After(step, func() {
+		switch {
+		case n.greeted:
+		case left > step:
+			n.awaitGreeting(left - step)
+		default:
+			n.broke(cluster.NodeLivelock, fmt.Sprintf("did not answer init within %v; does it flush its output after each line?", stdio.InitPatience(len(n.host.Members()))))
+		}
+	})
+}
+
+func (n *node) fail(err error) {
+	n.host.Emit(cluster.Event{Kind: cluster.Failed, Err: err})
+	n.Stop()
+}
+
+func (n *node) isStopped() bool {
+	select {
+	case <-n.stopped:
+		return true
+	default:
+		return false
+	}
+}
+
+func (n *node) Ready() bool { return n.greeted || n.isStopped() }
+
+func (n *node) Stop() {
+	if n.isStopped() {
+		return
+	}
+	if close(n.stopped); n.process != nil {
+		n.process.Kill()
+	}
+}
+
+func (n *node) SetPaused(paused bool) {
+	if n.system.Lockstep || n.isStopped() {
+		return
+	}
+	until := time.Now()
+	if paused {
+		until = until.AddDate(100, 0, 0)
+	}
+	n.pausedUntil.Store(until.UnixNano())
+	n.process.SetPaused(paused)
+}
+
+func (n *node) Request(nodes.Call) { panic("the simulator calls Invoke on a program") }
+
+func (n *node) Invoke(call cluster.Call) { n.deliver(n.calls.Request(call)) }
+
+func (n *node) Receive(from string, message nodes.Message) {
+	n.deliver(wire.AppendLine(nil, from, n.host.ID(), message.(body)))
+}
+
+func (n *node) deliver(line []byte) {
+	switch {
+	case n.isStopped():
+	case n.system.Lockstep:
+		n.step(line)
+	case !n.greeted:
+		n.held = append(n.held, line)
+	default:
+		n.write(line)
+	}
+}
+
+// write ignores a broken pipe, as the process's exit is reported.
+func (n *node) write(line []byte) {
+	n.system.Watch(false, line)
+	if _, err := n.process.Input.Write(line); errors.Is(err, stdio.ErrFull) {
+		n.complain(stdio.Deaf())
+	}
+}
