@@ -105,6 +105,9 @@ type Event struct {
 	Value   history.Value
 	Text    string
 	Err     error
+	// Traffic comes with the Applied event of a SetNetwork. It counts the packets or
+	// messages that nodes sent over each link under a fault, since the last SetNetwork.
+	Traffic map[nemesis.Pair]int
 }
 
 // Measurements are the worst conditions that a run met, whether by faults or not.
