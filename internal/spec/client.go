@@ -213,3 +213,21 @@ func (t ReplyTemplate) Parse() (*templates.Template, error) {
 
 // Validate tries the template.
 func (t ReplyTemplate) Validate() error { return errorOf(t.Parse()) }
+
+// ClientTraits is what planning needs to know of a client.
+type ClientTraits struct {
+	// NamesLeader says that the client can ask a node who leads.
+	NamesLeader bool
+	// Params are defaults for the parameters of the workload and its model, such as
+	// "cas" for a client that can compare and set.
+	Params map[string]string
+}
+
+// Traits returns what planning needs to know of the client.
+func (c Client) Traits() ClientTraits {
+	traits := ClientTraits{NamesLeader: c.Etcd != nil || c.Redis != nil}
+	if traits.NamesLeader || c.Program != nil && c.Program.CAS || c.HTTP != nil && c.HTTP.Requests["cas"].Path != "" {
+		traits.Params = map[string]string{"cas": "true"}
+	}
+	return traits
+}
