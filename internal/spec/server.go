@@ -80,20 +80,11 @@ func errorOf[T any](_ T, err error) error { return err }
 
 // NamesLeader reports whether the test can find out which node leads.
 func (s *Server) NamesLeader() bool {
-	return s.Leader != "" || s.Client.Etcd != nil || s.Client.Redis != nil
+	return s.Leader != "" || s.Client.Traits().NamesLeader
 }
 
 // HasCAS reports whether the server's client can compare and set.
-func (s *Server) HasCAS() bool {
-	switch c := s.Client; {
-	case c.HTTP != nil:
-		_, has := c.HTTP.Requests["cas"]
-		return has
-	case c.Program != nil:
-		return c.Program.CAS
-	}
-	return true
-}
+func (s *Server) HasCAS() bool { return s.Client.Traits().Params["cas"] == "true" }
 
 // Commands returns every command that runs on a host, by its key under the server's.
 func (s *Server) Commands() map[string]Command {
