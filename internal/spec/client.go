@@ -3,77 +3,102 @@ package spec
 import (
 	"errors"
 	"fmt"
-	"regexp"
+	"reflect"
+	"slices"
 	"strings"
 
-	"github.com/faultline/faultline/internal/spec/templates"
 	"github.com/faultline/faultline/internal/text"
 )
 
-// Client says how clients speak to a server. Exactly one field is set.
-type Client struct {
-	Etcd    *EtcdClient    `yaml:"etcd,omitempty" doc:"The built-in client for etcd."`
-	Redis   *RedisClient   `yaml:"redis,omitempty" doc:"The built-in client for Redis."`
-	HTTP    *HTTPClient    `yaml:"http,omitempty" doc:"Requests from templates, and rules that read the answers."`
-	Program *ProgramClient `yaml:"program,omitempty" doc:"A client program that speaks JSON lines."`
+// ClientKind is one kind of client, such as etcd.
+type ClientKind struct {
+	Name, Doc string
+	// Settings is a pointer to the struct that a test file fills in, and implements ClientSettings.
+	Settings reflect.Type
 }
 
-// UnmarshalText reads "etcd" or "redis", for that client with no settings.
-func (c *Client) UnmarshalText(data []byte) error {
-	name, err := text.Match("client", string(data), []string{"etcd", "redis", "http", "program"})
-	switch name {
-	case "etcd":
-		c.Etcd = &EtcdClient{}
-	case "redis":
-		c.Redis = &RedisClient{}
-	case "http", "program":
-		return fmt.Errorf("the %s client needs settings; write them under the key %[1]q", name)
+// ClientSettings are what a test file says under a client's name.
+type ClientSettings interface {
+	Traits() ClientTraits
+}
+
+// ClientTraits is what planning needs to know of a client.
+type ClientTraits struct {
+	// NamesLeader says that the client can ask a node who leads.
+	NamesLeader bool
+	// Params are defaults for the parameters of the workload and its model, such as
+	// "cas" for a client that can compare and set.
+	Params map[string]string
+}
+
+var clientKinds []ClientKind
+
+// RegisterClients makes clients known to test files. They lie in a layer above this
+// package, so their list calls it while the program is initialised.
+func RegisterClients(kinds ...ClientKind) { clientKinds = append(clientKinds, kinds...) }
+
+func clientNames() (names []string) {
+	for _, kind := range clientKinds {
+		names = append(names, kind.Name)
 	}
-	return err
+	return names
 }
 
-// Validate demands exactly one client.
-func (c *Client) Validate() error {
-	given := 0
-	for _, set := range []bool{c.Etcd != nil, c.Redis != nil, c.HTTP != nil, c.Program != nil} {
-		if set {
-			given++
+// Client says how clients speak to a server.
+type Client struct {
+	Name     string
+	Settings ClientSettings
+}
+
+// Traits returns what planning needs to know of the client.
+func (c Client) Traits() ClientTraits {
+	if c.Settings == nil {
+		return ClientTraits{}
+	}
+	return c.Settings.Traits()
+}
+
+// UnmarshalText reads a client's name, for that client with no settings.
+func (c *Client) UnmarshalText(data []byte) error {
+	name, err := text.Match("client", string(data), clientNames())
+	if err != nil {
+		return err
+	}
+	settings := clientKinds[slices.Index(clientNames(), name)].Settings.Elem()
+	for _, field := range fieldsOf(settings) {
+		if field.Tag.Get("required") == "true" {
+			return fmt.Errorf("the %s client needs settings; write them under the key %[1]q", name)
 		}
 	}
-	if given != 1 {
-		return errors.New("give exactly one of etcd, redis, http and program; for one with no settings, write `client: etcd`")
-	}
+	*c = Client{name, reflect.New(settings).Interface().(ClientSettings)}
 	return nil
 }
 
-// EtcdClient speaks to etcd's JSON gateway.
-type EtcdClient struct {
-	Port         Port `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
-	Serializable bool `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
-	TLS          bool `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
+// MarshalYAML writes the settings under the client's name.
+func (c Client) MarshalYAML() (any, error) { return map[string]ClientSettings{c.Name: c.Settings}, nil }
+
+// writtenForm is a struct with one optional key for each kind of client.
+func (*Client) writtenForm() reflect.Type {
+	fields := make([]reflect.StructField, len(clientKinds))
+	for i, kind := range clientKinds {
+		tag := fmt.Sprintf("yaml:%q doc:%q", kind.Name, kind.Doc)
+		fields[i] = reflect.StructField{Name: fmt.Sprint("Kind", i), Type: kind.Settings, Tag: reflect.StructTag(tag)}
+	}
+	return reflect.StructOf(fields)
 }
 
-// RedisClient speaks to Redis, or to a server with its protocol.
-type RedisClient struct {
-	Port     Port      `yaml:"port,omitempty" doc:"The server's port; 6379 by default."`
-	Password Secret    `yaml:"password,omitempty" doc:"The server's password, as {{env \"NAME\"}}."`
-	Wait     uint16    `yaml:"wait,omitempty" doc:"Count an update as ok only once WAIT says that this many replicas have it."`
-	Sentinel *Sentinel `yaml:"sentinel,omitempty" doc:"Ask the node's Sentinel for the primary, and speak to that."`
-}
-
-// Sentinel is the Sentinel on each node.
-type Sentinel struct {
-	Name     string `yaml:"name" required:"true" doc:"The name under which it monitors the primary."`
-	Port     Port   `yaml:"port,omitempty" doc:"Its port; 26379 by default."`
-	Password Secret `yaml:"password,omitempty" doc:"Its password, as {{env \"NAME\"}}."`
-}
-
-// ProgramClient is a program that runs on the controller, once for each client.
-type ProgramClient struct {
-	Bin  Path     `yaml:"bin" required:"true" doc:"The program."`
-	Args []string `yaml:"args,omitempty,flow" doc:"Its arguments."`
-	Port Port     `yaml:"port" required:"true" doc:"The server's port, which is forwarded to the program."`
-	CAS  bool     `yaml:"cas,omitempty" doc:"The program can compare and set."`
+func (c *Client) takeFrom(written reflect.Value) error {
+	var given []Client
+	for i, kind := range clientKinds {
+		if settings := written.Field(i); !settings.IsNil() {
+			given = append(given, Client{kind.Name, settings.Interface().(ClientSettings)})
+		}
+	}
+	if len(given) != 1 {
+		return fmt.Errorf("give exactly one of %s; for one with no settings, write `client: NAME`", strings.Join(clientNames(), ", "))
+	}
+	*c = given[0]
+	return nil
 }
 
 // Port is a TCP port.
@@ -97,137 +122,4 @@ func (s Secret) Validate() error {
 		return errors.New(`the run folder keeps a copy of the test, so put this secret in the environment and write '{{env "NAME"}}'`)
 	}
 	return err
-}
-
-// HTTPClient makes each operation one request.
-type HTTPClient struct {
-	Port     Port                   `yaml:"port" required:"true" doc:"The server's port."`
-	TLS      bool                   `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
-	Headers  Headers                `yaml:"headers,omitempty" doc:"Headers for every request."`
-	Requests map[string]HTTPRequest `yaml:"requests" required:"true" doc:"The request for each of the workload's operations, such as read, write and cas."`
-	Answers  []HTTPAnswer           `yaml:"answers,omitempty" doc:"Rules for every request, tried after its own."`
-}
-
-// Validate gives the operations' names their standard spelling.
-func (c *HTTPClient) Validate() error {
-	folded := map[string]HTTPRequest{}
-	for name, request := range c.Requests {
-		folded[text.Fold(name)] = request
-	}
-	if c.Requests = folded; len(folded) == 0 {
-		return Errorf("requests", "there are no requests; give one for each of the workload's operations")
-	}
-	return nil
-}
-
-// HTTPRequest is the request for one kind of operation.
-type HTTPRequest struct {
-	Method  string          `yaml:"method,omitempty" doc:"GET by default, or POST with a body."`
-	Path    RequestTemplate `yaml:"path" required:"true" doc:"The path and query."`
-	Headers Headers         `yaml:"headers,omitempty" doc:"Further headers."`
-	Body    RequestTemplate `yaml:"body,omitempty" doc:"The body."`
-	Answers []HTTPAnswer    `yaml:"answers,omitempty" doc:"Rules, of which the first that matches counts. With none, 2xx is ok and all else info."`
-}
-
-var httpToken = regexp.MustCompile(`^[\w!#$%&'*+.^|~-]+$`)
-
-// Validate gives the method its standard spelling.
-func (r *HTTPRequest) Validate() error {
-	if r.Method = strings.ToUpper(strings.TrimSpace(r.Method)); r.Method != "" && !httpToken.MatchString(r.Method) {
-		return Errorf("method", "%q is not an HTTP method", r.Method)
-	}
-	if !strings.HasPrefix(string(r.Path), "/") {
-		return Errorf("path", "the path %q must begin with /; the host is the node's", r.Path)
-	}
-	return nil
-}
-
-// Headers are HTTP headers.
-type Headers map[string]RequestTemplate
-
-var credentialHeader = regexp.MustCompile(`(?i)authorization|cookie|api-?key|secret|password|-token$`)
-
-// Validate refuses credentials that are written out.
-func (h Headers) Validate() error {
-	for name, value := range h {
-		if !httpToken.MatchString(name) {
-			return Errorf(name, "%q cannot name a header", name)
-		}
-		if credentialHeader.MatchString(name) {
-			if err := Secret(value).Validate(); err != nil {
-				return Errorf(name, "%s: %w", name, err)
-			}
-		}
-	}
-	return nil
-}
-
-// HTTPAnswer is a rule that says what an answer means.
-type HTTPAnswer struct {
-	Status  []Status      `yaml:"status,omitempty,flow" doc:"The statuses that it is for, such as 404 or 5xx; by default, any."`
-	Body    Pattern       `yaml:"body,omitempty" doc:"A regular expression that the body must match."`
-	Outcome Outcome       `yaml:"outcome" required:"true" doc:"ok; fail if the operation has not taken effect and never will; else info."`
-	Value   ReplyTemplate `yaml:"value,omitempty" doc:"What a read returned; by default the body after a 2xx, and else null."`
-}
-
-// Status is an HTTP status, in which x stands for any digit.
-type Status string
-
-var statusForm = regexp.MustCompile(`^[1-5][0-9x]{2}$`)
-
-// Validate gives the status its standard spelling.
-func (s *Status) Validate() error {
-	if *s = Status(text.Fold(string(*s))); !statusForm.MatchString(string(*s)) {
-		return fmt.Errorf("%q is not a status such as 404 or 5xx; for several, write [404, 409]", *s)
-	}
-	return nil
-}
-
-// Outcome is how an operation ended.
-type Outcome string
-
-// Validate gives the outcome its standard spelling.
-func (o *Outcome) Validate() (err error) {
-	*o, err = text.Match("outcome", string(*o), []Outcome{"ok", "fail", "info"})
-	return err
-}
-
-// RequestTemplate is a Template that may also use the operation's key and value.
-type RequestTemplate string
-
-// Parse returns the template.
-func (t RequestTemplate) Parse() (*templates.Template, error) {
-	return templates.Parse(string(t), templates.InRequest)
-}
-
-// Validate tries the template.
-func (t RequestTemplate) Validate() error { return errorOf(t.Parse()) }
-
-// ReplyTemplate is a RequestTemplate that may also use the answer.
-type ReplyTemplate string
-
-// Parse returns the template.
-func (t ReplyTemplate) Parse() (*templates.Template, error) {
-	return templates.Parse(string(t), templates.InReply)
-}
-
-// Validate tries the template.
-func (t ReplyTemplate) Validate() error { return errorOf(t.Parse()) }
-
-// ClientTraits is what planning needs to know of a client.
-type ClientTraits struct {
-	// NamesLeader says that the client can ask a node who leads.
-	NamesLeader bool
-	// Params are defaults for the parameters of the workload and its model, such as
-	// "cas" for a client that can compare and set.
-	Params map[string]string
-}
-
-// Traits returns what planning needs to know of the client.
-func (c Client) Traits() ClientTraits {
-	traits := ClientTraits{NamesLeader: c.Etcd != nil || c.Redis != nil}
-	if traits.NamesLeader || c.Program != nil && c.Program.CAS || c.HTTP != nil && c.HTTP.Requests["cas"].Path != "" {
-		traits.Params = map[string]string{"cas": "true"}
-	}
-	return traits
 }

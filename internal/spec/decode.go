@@ -30,6 +30,13 @@ type decoder struct {
 
 type validator interface{ Validate() error }
 
+// A rewritten type has keys that are known only at run time. A file is read into
+// its written form, which also gives the schema.
+type rewritten interface {
+	writtenForm() reflect.Type
+	takeFrom(written reflect.Value) error
+}
+
 func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null" }
 
 func child(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
@@ -89,6 +96,13 @@ func (d *decoder) decode(node *yaml.Node, target reflect.Value, path string, dep
 func (d *decoder) fill(node *yaml.Node, target reflect.Value, path string, depth int) error {
 	if u, ok := target.Addr().Interface().(encoding.TextUnmarshaler); ok && node.Kind == yaml.ScalarNode {
 		return u.UnmarshalText([]byte(node.Value))
+	}
+	if r, ok := target.Addr().Interface().(rewritten); ok {
+		written := reflect.New(r.writtenForm()).Elem()
+		if err := d.fill(node, written, path, depth); err != nil {
+			return err
+		}
+		return r.takeFrom(written)
 	}
 	switch target.Kind() {
 	case reflect.Struct:

@@ -78,6 +78,9 @@ func oneOrMany(item *schema) *schema {
 
 func structSchema(t reflect.Type, choices map[string][]string) *schema {
 	s := &schema{Type: []string{"object", "null"}, Properties: map[string]*schema{}, Patterns: map[string]*schema{"^x-": {}}, Others: new(false)}
+	if r, ok := reflect.New(t).Interface().(rewritten); ok {
+		t = r.writtenForm()
+	}
 	fields := fieldsOf(t)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		s.Properties[name] = schemaOf(fields[name].Type, choices, choices[name])

@@ -25,7 +25,7 @@ func keptPaths(test *spec.Test) []*spec.Path {
 		switch {
 		case v.Type() == reflect.TypeFor[spec.Path]() && v.CanSet():
 			paths = append(paths, v.Addr().Interface().(*spec.Path))
-		case v.Kind() == reflect.Pointer && !v.IsNil():
+		case (v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface) && !v.IsNil():
 			walk(v.Elem())
 		case v.Kind() == reflect.Struct:
 			for i := range v.NumField() {

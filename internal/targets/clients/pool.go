@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
 )
@@ -17,7 +18,7 @@ const connectPatience = 10 * time.Second
 
 // Pool holds the sessions of one node's clients. It is safe for concurrent use.
 type Pool struct {
-	protocol protocol
+	protocol client.Protocol
 	ctx      context.Context
 	cancel   context.CancelFunc
 	// busy counts the sessions that are being opened or used.
@@ -30,7 +31,7 @@ type Pool struct {
 
 type slot struct {
 	opened  chan struct{}
-	session session
+	session client.Session
 	err     error
 	// life is the node's when the session was opened.
 	life context.Context
@@ -38,7 +39,7 @@ type slot struct {
 
 // NewPool returns the clients of one node.
 func NewPool(config spec.Client, target Target) (*Pool, error) {
-	protocol, err := newProtocol(config, target)
+	protocol, err := NewProtocol(config, target)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +52,7 @@ func NewPool(config spec.Client, target Target) (*Pool, error) {
 // the node's life, and no session outlasts it. The error is a Mistake.
 func (p *Pool) Do(life context.Context, place int, op workloads.Op) (wire.Answer, error) {
 	if !p.enter() {
-		return refused("the node is gone"), nil
+		return client.Refused("the node is gone"), nil
 	}
 	defer p.busy.Done()
 	ctx, cancel := context.WithCancel(life)
@@ -64,21 +65,21 @@ func (p *Pool) Do(life context.Context, place int, op workloads.Op) (wire.Answer
 	}
 	s, err := p.take(ctx, life, place, patience)
 	if err != nil {
-		return refused("not sent: " + err.Error()), mistakeIn(err)
+		return client.Refused("not sent: " + err.Error()), mistakeIn(err)
 	}
-	answer, err := s.session.do(ctx, op)
+	answer, err := s.session.Do(ctx, op)
 	if err == nil {
 		p.putBack(place, s)
 		return answer, nil
 	}
-	s.session.close()
+	s.session.Close()
 	switch {
 	case ctx.Err() != nil:
-		return unsure("timeout"), nil
+		return client.Unsure("timeout"), nil
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return unsure("the connection closed before an answer came"), nil
+		return client.Unsure("the connection closed before an answer came"), nil
 	}
-	return unsure(err.Error()), mistakeIn(err)
+	return client.Unsure(err.Error()), mistakeIn(err)
 }
 
 func mistakeIn(err error) error {
@@ -119,10 +120,10 @@ func (p *Pool) take(ctx, life context.Context, place int, patience time.Duration
 		case s.err != nil && (fresh || mistakeIn(s.err) != nil):
 			return nil, s.err
 		case s.err != nil:
-		case fresh || s.life.Err() == nil && s.session.alive():
+		case fresh || s.life.Err() == nil && s.session.Alive():
 			return s, nil
 		default:
-			s.session.close()
+			s.session.Close()
 		}
 	}
 	return nil, errors.New("no connection in time")
@@ -140,14 +141,14 @@ func (p *Pool) slotAt(life context.Context, place int, patience time.Duration) (
 		defer close(s.opened)
 		ctx, cancel := context.WithTimeout(p.ctx, p.openPatience(patience))
 		defer cancel()
-		s.session, s.err = p.protocol.open(ctx)
+		s.session, s.err = p.protocol.Open(ctx)
 	})
 	return s, true
 }
 
 func (p *Pool) openPatience(usual time.Duration) time.Duration {
-	if slow, ok := p.protocol.(slowOpener); ok {
-		return slow.openPatience()
+	if slow, ok := p.protocol.(client.SlowOpener); ok {
+		return slow.OpenPatience()
 	}
 	return usual
 }
@@ -160,7 +161,7 @@ func (p *Pool) putBack(place int, s *slot) {
 	}
 	p.mu.Unlock()
 	if taken {
-		s.session.close()
+		s.session.Close()
 	}
 }
 
@@ -168,12 +169,12 @@ func (p *Pool) putBack(place int, s *slot) {
 func (p *Pool) Probe(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, p.openPatience(probePatience))
 	defer cancel()
-	if prober, ok := p.protocol.(prober); ok {
-		return prober.probe(ctx)
+	if prober, ok := p.protocol.(client.Prober); ok {
+		return prober.Probe(ctx)
 	}
-	s, err := p.protocol.open(ctx)
+	s, err := p.protocol.Open(ctx)
 	if err == nil {
-		s.close()
+		s.Close()
 	}
 	return err
 }
@@ -183,8 +184,8 @@ const probePatience = 2 * time.Second
 
 // Leader returns who leads as the node sees it, if the client can tell. A higher term is newer.
 func (p *Pool) Leader(ctx context.Context) (name string, term uint64) {
-	if finder, ok := p.protocol.(leaderFinder); ok {
-		return finder.leader(ctx)
+	if finder, ok := p.protocol.(client.LeaderFinder); ok {
+		return finder.Leader(ctx)
 	}
 	return "", 0
 }
@@ -197,7 +198,7 @@ func (p *Pool) Close() {
 	p.busy.Wait()
 	for _, s := range p.slots {
 		if s.err == nil {
-			s.session.close()
+			s.session.Close()
 		}
 	}
 	if closer, ok := p.protocol.(io.Closer); ok {

@@ -1,8 +1,9 @@
-package clients
+package program_test
 
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -12,6 +13,8 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/targets/clients/client"
+	"github.com/faultline/faultline/internal/targets/clients/clientstest"
 )
 
 func TestMain(m *testing.M) {
@@ -26,7 +29,11 @@ func TestMain(m *testing.M) {
 func actAsClient(quirk string) {
 	var greetings []string
 	for in := bufio.NewScanner(os.Stdin); in.Scan(); {
-		var line programLine
+		var line struct {
+			ID             int64 `json:"id"`
+			Type, F, Error string
+			Value          history.Value
+		}
 		_ = json.Unmarshal(in.Bytes(), &line)
 		line.Type = "ok"
 		switch {
@@ -49,41 +56,41 @@ func actAsClient(quirk string) {
 		case line.F == "twice":
 			fmt.Printf("a banner\n{\"id\":%d,\"type\":\"ok\"}\n", line.ID)
 		default:
-			line.Type, line.Error = line.F, json.RawMessage(`"because"`)
+			line.Type, line.Error = line.F, "because"
 		}
 		_ = json.NewEncoder(os.Stdout).Encode(line)
 	}
 }
 
-func programRig(t *testing.T, quirk string) *rig {
+func programRig(t *testing.T, quirk string) *clientstest.Rig {
 	executable, _ := os.Executable()
-	port := serve(t, func(conn net.Conn) { fmt.Fprintln(conn, "hi") })
-	return newRig(t, "register", fmt.Sprintf("program: {bin: %q, args: [client, %s], port: PORT}", executable, quirk), port)
+	port := clientstest.Serve(t, func(conn net.Conn) { fmt.Fprintln(conn, "hi") })
+	return clientstest.NewRig(t, "register", fmt.Sprintf("program: {bin: %q, args: [client, %s], port: PORT}", executable, quirk), port)
 }
 
 func TestClientProgram(t *testing.T) {
 	t.Parallel()
 	r := programRig(t, "sound")
-	read := op("read", "1", "")
-	r.gives(read, history.OK, `["hi"]`)
-	r.gives(op("fail", "", ""), history.Fail, "because")
-	r.gives(op("twice", "", ""), history.OK, "")
-	r.gives(read, history.OK, `["hi"]`) // not the doubled reply
+	read := clientstest.Op("read", "1", "")
+	r.Gives(read, history.OK, `["hi"]`)
+	r.Gives(clientstest.Op("fail", "", ""), history.Fail, "because")
+	r.Gives(clientstest.Op("twice", "", ""), history.OK, "")
+	r.Gives(read, history.OK, `["hi"]`) // not the doubled reply
 
-	r.gives(op("info", "", ""), history.Info, "because")
-	r.gives(read, history.OK, `["hi","hi"]`) // the same process, on a new connection
+	r.Gives(clientstest.Op("info", "", ""), history.Info, "because")
+	r.Gives(read, history.OK, `["hi","hi"]`) // the same process, on a new connection
 
-	hang := op("hang", "", "")
+	hang := clientstest.Op("hang", "", "")
 	hang.Timeout = 500 * time.Millisecond
-	r.gives(hang, history.Info, "timeout")
-	r.gives(read, history.OK, `["hi"]`)
+	r.Gives(hang, history.Info, "timeout")
+	r.Gives(read, history.OK, `["hi"]`)
 
-	r.gives(op("crash", "", ""), history.Info, "exit status 1")
-	r.refuses.Store(true)
-	r.gives(read, history.Fail, "not sent")
+	r.Gives(clientstest.Op("crash", "", ""), history.Info, "exit status 1")
+	r.Refuses.Store(true)
+	r.Gives(read, history.Fail, "not sent")
 	for _, want := range []string{"`a banner`", "ended in the middle of a crash", "no module named driver"} {
-		if !strings.Contains(strings.Join(r.complaints, "\n"), want) {
-			t.Errorf("no warning has %q: %q", want, r.complaints)
+		if !strings.Contains(r.Complaints(), want) {
+			t.Errorf("no warning has %q: %q", want, r.Complaints())
 		}
 	}
 }
@@ -91,7 +98,7 @@ func TestClientProgram(t *testing.T) {
 func TestClientProgramThatCannotStart(t *testing.T) {
 	t.Parallel()
 	err := programRig(t, "broken").Probe(t.Context())
-	if mistakeIn(err) == nil || !strings.Contains(err.Error(), "no module named driver") {
+	if _, mistake := errors.AsType[client.Mistake](err); !mistake || !strings.Contains(err.Error(), "no module named driver") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -1,4 +1,5 @@
-package clients
+// Package program runs a user's client program, which speaks JSON lines.
+package program
 
 import (
 	"context"
@@ -11,7 +12,7 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/agent"
 	"github.com/faultline/faultline/internal/backends/stdio"
-	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
 )
@@ -23,11 +24,11 @@ const (
 	lateReplyPatience = 3 * time.Second
 )
 
-// programProtocol runs one process for each session, on the controller, where no
+// protocol runs one process for each session, on the controller, where no
 // fault on the node can touch it. A port there leads to the server's.
-type programProtocol struct {
-	spec.ProgramClient
-	target   Target
+type protocol struct {
+	*Settings
+	target   client.Target
 	listener net.Listener
 	// closing ends with the protocol, and retiring counts the processes that owe a reply.
 	closing  context.Context
@@ -37,21 +38,22 @@ type programProtocol struct {
 	mu sync.Mutex
 	// spare holds processes whose sessions have ended. A program can be slow to start,
 	// so a new session takes one of these, and has it open a new connection.
-	spare []*programProcess
+	spare []*child
 }
 
-func newProgram(config spec.ProgramClient, target Target) (protocol, error) {
+// Protocol implements client.Settings.
+func (s *Settings) Protocol(target client.Target) (client.Protocol, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	p := &programProtocol{ProgramClient: config, target: target, listener: listener}
+	p := &protocol{Settings: s, target: target, listener: listener}
 	p.closing, p.cancel = context.WithCancel(context.Background())
 	go p.forward()
 	return p, nil
 }
 
-func (p *programProtocol) forward() {
+func (p *protocol) forward() {
 	for {
 		near, err := p.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -62,7 +64,7 @@ func (p *programProtocol) forward() {
 			continue
 		}
 		go func() {
-			if far, err := p.target.Dial(p.closing, p.target.address(p.Port)); err == nil {
+			if far, err := p.target.Dial(p.closing, p.target.Address(p.Port)); err == nil {
 				agent.Splice(near, far)
 			}
 			near.Close()
@@ -70,15 +72,15 @@ func (p *programProtocol) forward() {
 	}
 }
 
-func (p *programProtocol) openPatience() time.Duration { return programPatience }
+func (p *protocol) OpenPatience() time.Duration { return programPatience }
 
-func (p *programProtocol) process() (*programProcess, error) {
+func (p *protocol) process() (*child, error) {
 	for {
 		p.mu.Lock()
 		last := len(p.spare) - 1
 		if last < 0 {
 			p.mu.Unlock()
-			return startProgram(p.ProgramClient, p.target)
+			return startProgram(p.Settings, p.target)
 		}
 		process := p.spare[last]
 		p.spare = p.spare[:last]
@@ -90,18 +92,18 @@ func (p *programProtocol) process() (*programProcess, error) {
 	}
 }
 
-func (p *programProtocol) open(ctx context.Context) (session, error) {
+func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 	// The forwarded port accepts any connection, so only this can tell that the server does not.
-	conn, err := p.target.Dial(ctx, p.target.address(p.Port))
+	conn, err := p.target.Dial(ctx, p.target.Address(p.Port))
 	if err != nil {
 		return nil, err
 	}
 	conn.Close()
 	process, err := p.process()
 	if err != nil {
-		return nil, Mistake{fmt.Errorf("cannot run the client program: %w", err)}
+		return nil, client.Mistake{Err: fmt.Errorf("cannot run the client program: %w", err)}
 	}
-	s := &programSession{protocol: p, process: process}
+	s := &session{protocol: p, process: process}
 	answer, err := process.ask(ctx, workloads.Op{F: "open", Value: history.Of(map[string]history.Value{
 		"node": history.Text(p.target.Values.Self.Name), "host": history.Text("127.0.0.1"),
 		"port": history.Of(p.listener.Addr().(*net.TCPAddr).Port),
@@ -116,24 +118,24 @@ func (p *programProtocol) open(ctx context.Context) (session, error) {
 	default:
 		return s, nil
 	}
-	s.close()
+	s.Close()
 	return nil, err
 }
 
-// probe gives up at once on a program that cannot even start.
-func (p *programProtocol) probe(ctx context.Context) error {
-	s, err := p.open(ctx)
+// Probe gives up at once on a program that cannot even start.
+func (p *protocol) Probe(ctx context.Context) error {
+	s, err := p.Open(ctx)
 	if errors.Is(err, errProgramEnded) {
-		return Mistake{fmt.Errorf("%w\nA client program that cannot connect yet must answer open with the type fail", err)}
+		return client.Mistake{Err: fmt.Errorf("%w\nA client program that cannot connect yet must answer open with the type fail", err)}
 	}
 	if err == nil {
-		s.close()
+		s.Close()
 	}
 	return err
 }
 
 // Close is called once every session has been closed.
-func (p *programProtocol) Close() error {
+func (p *protocol) Close() error {
 	p.cancel()
 	p.retiring.Wait()
 	for _, process := range p.spare {
@@ -142,14 +144,14 @@ func (p *programProtocol) Close() error {
 	return p.listener.Close()
 }
 
-type programSession struct {
-	protocol *programProtocol
-	process  *programProcess
+type session struct {
+	protocol *protocol
+	process  *child
 	// spent is set after an info, when the program's connection may be in any state.
 	spent bool
 }
 
-func (s *programSession) do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+func (s *session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
 	answer, err := s.process.ask(ctx, op)
 	if s.spent = answer.Outcome == history.Info; errors.Is(err, errProgramEnded) {
 		s.protocol.target.Complain(stdio.Problem{
@@ -159,9 +161,9 @@ func (s *programSession) do(ctx context.Context, op workloads.Op) (wire.Answer, 
 	return answer, err
 }
 
-func (s *programSession) alive() bool { return !s.spent && s.process.running() }
+func (s *session) Alive() bool { return !s.spent && s.process.running() }
 
-func (s *programSession) close() {
+func (s *session) Close() {
 	p := s.protocol
 	retire := func() {
 		ctx, cancel := context.WithTimeout(p.closing, lateReplyPatience)

@@ -1,4 +1,4 @@
-package clients
+package redis
 
 import (
 	"bufio"
@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/wire"
 )
 
@@ -40,7 +41,7 @@ func (v respValue) item(i int) string {
 }
 
 func (c *respConn) call(ctx context.Context, command ...string) (respValue, error) {
-	defer interruptible(ctx, c.conn)()
+	defer client.Interruptible(ctx, c.conn)()
 	request := fmt.Appendf(nil, "*%d\r\n", len(command))
 	for _, word := range command {
 		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(word), word)
@@ -55,7 +56,7 @@ func (c *respConn) call(ctx context.Context, command ...string) (respValue, erro
 func (c *respConn) demand(ctx context.Context, command ...string) (respValue, error) {
 	reply, err := c.call(ctx, command...)
 	if err == nil && reply.isError() {
-		err = errors.New(quote(reply.text))
+		err = errors.New(client.Quote(reply.text))
 	}
 	return reply, err
 }
@@ -70,7 +71,7 @@ func (c *respConn) read(depth int) (respValue, error) {
 	switch {
 	case v.kind == '+' || v.kind == '-' || v.kind == ':':
 	case v.kind != '$' && v.kind != '*' || sizeErr != nil || size > wire.MaxLineBytes || depth > maxReplyDepth:
-		return v, fmt.Errorf("the answer is not in Redis's protocol: %q", quote(string(line)))
+		return v, fmt.Errorf("the answer is not in Redis's protocol: %q", client.Quote(string(line)))
 	case size < 0:
 		v.null, v.text = true, ""
 	case v.kind == '$':
@@ -87,6 +88,6 @@ func (c *respConn) read(depth int) (respValue, error) {
 	return v, err
 }
 
-func (c *respConn) alive() bool { return c.in.Buffered() == 0 && idle(c.conn) }
+func (c *respConn) Alive() bool { return c.in.Buffered() == 0 && client.Idle(c.conn) }
 
-func (c *respConn) close() { c.conn.Close() }
+func (c *respConn) Close() { c.conn.Close() }

@@ -1,4 +1,5 @@
-package clients
+// Package httpclient makes each operation one HTTP request, from the test's templates.
+package httpclient
 
 import (
 	"cmp"
@@ -17,39 +18,40 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/spec/templates"
+	"github.com/faultline/faultline/internal/targets/clients/client"
+	"github.com/faultline/faultline/internal/targets/clients/httpconn"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
 )
 
 const maxRedirects = 5
 
-var outcomes = map[spec.Outcome]history.Type{"ok": history.OK, "fail": history.Fail, "info": history.Info}
-
-type httpProtocol struct {
-	target   Target
+type protocol struct {
+	target   client.Target
 	origin   url.URL
-	requests map[string]*httpRequest
+	requests map[string]*compiledRequest
 }
 
-type httpRequest struct {
+type compiledRequest struct {
 	method     string
 	path, body *templates.Template
 	headers    map[string]*templates.Template
-	rules      []httpRule
+	rules      []answerRule
 }
 
-type httpRule struct {
-	statuses []spec.Status
+type answerRule struct {
+	statuses []Status
 	body     *regexp.Regexp
 	outcome  history.Type
 	value    *templates.Template // nil for the default
 }
 
-func newHTTP(config spec.HTTPClient, target Target) (protocol, error) {
-	p := &httpProtocol{target: target, origin: origin(target.address(config.Port), config.TLS), requests: map[string]*httpRequest{}}
-	for f, request := range config.Requests {
+// Protocol implements client.Settings.
+func (s *Settings) Protocol(target client.Target) (client.Protocol, error) {
+	p := &protocol{target: target, origin: httpconn.Origin(target.Address(s.Port), s.TLS), requests: map[string]*compiledRequest{}}
+	for f, request := range s.Requests {
 		var err error
-		if p.requests[f], err = compileRequest(config, request); err != nil {
+		if p.requests[f], err = compileRequest(s, request); err != nil {
 			return nil, err
 		}
 		// An unset variable then shows before the load begins.
@@ -60,15 +62,8 @@ func newHTTP(config spec.HTTPClient, target Target) (protocol, error) {
 	return p, nil
 }
 
-func origin(address string, secure bool) url.URL {
-	if secure {
-		return url.URL{Scheme: "https", Host: address}
-	}
-	return url.URL{Scheme: "http", Host: address}
-}
-
-func compileRequest(config spec.HTTPClient, request spec.HTTPRequest) (r *httpRequest, err error) {
-	r = &httpRequest{method: cmp.Or(request.Method, http.MethodGet), headers: map[string]*templates.Template{}}
+func compileRequest(config *Settings, request Request) (r *compiledRequest, err error) {
+	r = &compiledRequest{method: cmp.Or(request.Method, http.MethodGet), headers: map[string]*templates.Template{}}
 	if request.Method == "" && request.Body != "" {
 		r.method = http.MethodPost
 	}
@@ -78,7 +73,7 @@ func compileRequest(config spec.HTTPClient, request spec.HTTPRequest) (r *httpRe
 	if r.body, err = request.Body.Parse(); err != nil {
 		return nil, err
 	}
-	for _, headers := range []spec.Headers{config.Headers, request.Headers} {
+	for _, headers := range []Headers{config.Headers, request.Headers} {
 		for name, value := range headers {
 			if r.headers[http.CanonicalHeaderKey(name)], err = value.Parse(); err != nil {
 				return nil, err
@@ -86,7 +81,7 @@ func compileRequest(config spec.HTTPClient, request spec.HTTPRequest) (r *httpRe
 		}
 	}
 	for _, answer := range slices.Concat(request.Answers, config.Answers) {
-		rule := httpRule{statuses: answer.Status, outcome: outcomes[answer.Outcome]}
+		rule := answerRule{statuses: answer.Status, outcome: client.Outcomes[string(answer.Outcome)]}
 		if rule.body, err = regexp.Compile(string(answer.Body)); err == nil && answer.Value != "" {
 			rule.value, err = answer.Value.Parse()
 		}
@@ -98,14 +93,14 @@ func compileRequest(config spec.HTTPClient, request spec.HTTPRequest) (r *httpRe
 	return r, nil
 }
 
-func (p *httpProtocol) values(op workloads.Op) templates.Values {
+func (p *protocol) values(op workloads.Op) templates.Values {
 	values := p.target.Values
 	values.Request = &templates.Request{Key: op.Key, Value: op.Value}
 	return values
 }
 
 // build makes the request to a URL, which has a path of its own only after a redirect.
-func (p *httpProtocol) build(r *httpRequest, to url.URL, values templates.Values) (*http.Request, error) {
+func (p *protocol) build(r *compiledRequest, to url.URL, values templates.Values) (*http.Request, error) {
 	address := to.String()
 	if to.Path == "" {
 		path, err := r.path.Escaped(values, func(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") })
@@ -135,35 +130,35 @@ func (p *httpProtocol) build(r *httpRequest, to url.URL, values templates.Values
 	return request, nil
 }
 
-func (p *httpProtocol) dial(ctx context.Context, to url.URL) (*httpConn, error) {
+func (p *protocol) dial(ctx context.Context, to url.URL) (*httpconn.Conn, error) {
 	port := cmp.Or(to.Port(), map[string]string{"http": "80", "https": "443"}[to.Scheme])
-	return dialHTTP(ctx, p.target, net.JoinHostPort(to.Hostname(), port), to.Scheme == "https")
+	return httpconn.Dial(ctx, p.target, net.JoinHostPort(to.Hostname(), port), to.Scheme == "https")
 }
 
-func (p *httpProtocol) open(ctx context.Context) (session, error) {
+func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 	conn, err := p.dial(ctx, p.origin)
-	return httpSession{conn, p}, err
+	return session{conn, p}, err
 }
 
-type httpSession struct {
-	*httpConn
-	protocol *httpProtocol
+type session struct {
+	*httpconn.Conn
+	protocol *protocol
 }
 
-func (s httpSession) do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+func (s session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
 	p, r, values := s.protocol, s.protocol.requests[op.F], s.protocol.values(op)
 	if r == nil {
-		return wire.Answer{}, Mistake{spec.Errorf("server.client.http.requests", "the workload performs %q, and the http client has requests only for %s",
+		return wire.Answer{}, client.Mistake{Err: spec.Errorf("server.client.http.requests", "the workload performs %q, and the http client has requests only for %s",
 			op.F, strings.Join(slices.Sorted(maps.Keys(p.requests)), ", "))}
 	}
-	for conn, to, redirects := s.httpConn, p.origin, 0; ; redirects++ {
+	for conn, to, redirects := s.Conn, p.origin, 0; ; redirects++ {
 		request, err := p.build(r, to, values)
 		if err != nil {
-			return wire.Answer{}, Mistake{err}
+			return wire.Answer{}, client.Mistake{Err: err}
 		}
-		reply, err := conn.exchange(ctx, request)
+		reply, err := conn.Exchange(ctx, request)
 		if redirects > 0 {
-			conn.close()
+			conn.Close()
 		}
 		if err != nil {
 			return wire.Answer{}, err
@@ -174,7 +169,7 @@ func (s httpSession) do(ctx context.Context, op workloads.Op) (wire.Answer, erro
 			return rule.read(reply, values, op.Returns), nil
 		}
 		if conn, err = p.dial(ctx, *next); err != nil {
-			return refused("not sent on after a redirect: " + err.Error()), nil
+			return client.Refused("not sent on after a redirect: " + err.Error()), nil
 		}
 		to = *next
 	}
@@ -182,52 +177,52 @@ func (s httpSession) do(ctx context.Context, op workloads.Op) (wire.Answer, erro
 
 // redirection returns where to send the same request again, if that is one of the
 // test's nodes. Only 307 and 308 say that it has not been performed.
-func (p *httpProtocol) redirection(request *http.Request, reply httpReply) *url.URL {
-	if reply.status != http.StatusTemporaryRedirect && reply.status != http.StatusPermanentRedirect {
+func (p *protocol) redirection(request *http.Request, reply httpconn.Reply) *url.URL {
+	if reply.Status != http.StatusTemporaryRedirect && reply.Status != http.StatusPermanentRedirect {
 		return nil
 	}
-	next, err := request.URL.Parse(reply.header.Get("Location"))
+	next, err := request.URL.Parse(reply.Header.Get("Location"))
 	if err != nil || p.target.NameAt(next.Hostname()) == "" {
 		return nil
 	}
 	return next
 }
 
-func (r *httpRequest) ruleFor(reply httpReply) (rule httpRule, matched bool) {
-	status := strconv.Itoa(reply.status)
-	covers := func(pattern spec.Status) bool {
+func (r *compiledRequest) ruleFor(reply httpconn.Reply) (rule answerRule, matched bool) {
+	status := strconv.Itoa(reply.Status)
+	covers := func(pattern Status) bool {
 		return !slices.ContainsFunc([]int{0, 1, 2}, func(i int) bool { return pattern[i] != 'x' && pattern[i] != status[i] })
 	}
 	for _, rule := range r.rules {
-		if (len(rule.statuses) == 0 || slices.ContainsFunc(rule.statuses, covers)) && rule.body.Match(reply.body) {
+		if (len(rule.statuses) == 0 || slices.ContainsFunc(rule.statuses, covers)) && rule.body.Match(reply.Body) {
 			return rule, true
 		}
 	}
 	// 202 promises only that the request may be performed later.
-	if reply.succeeded() && reply.status != http.StatusAccepted {
-		return httpRule{outcome: history.OK}, false
+	if reply.Succeeded() && reply.Status != http.StatusAccepted {
+		return answerRule{outcome: history.OK}, false
 	}
-	return httpRule{outcome: history.Info}, false
+	return answerRule{outcome: history.Info}, false
 }
 
-func (rule httpRule) read(reply httpReply, values templates.Values, returns bool) wire.Answer {
+func (rule answerRule) read(reply httpconn.Reply, values templates.Values, returns bool) wire.Answer {
 	if rule.outcome != history.OK {
-		return wire.Answer{Outcome: rule.outcome, Error: quote(reply.String())}
+		return wire.Answer{Outcome: rule.outcome, Error: client.Quote(reply.String())}
 	}
 	var result string
 	switch {
 	case !returns:
 	case rule.value != nil:
-		values.Reply = &templates.Reply{Header: reply.header, Body: reply.body}
+		values.Reply = &templates.Reply{Header: reply.Header, Body: reply.Body}
 		var err error
 		if result, err = rule.value.Text(values); err != nil {
-			return unsure(fmt.Sprintf("%s%v", wire.Malformed, err))
+			return client.Unsure(fmt.Sprintf("%s%v", wire.Malformed, err))
 		}
-	case reply.succeeded():
-		result = string(reply.body)
+	case reply.Succeeded():
+		result = string(reply.Body)
 	}
 	if result = strings.TrimSpace(result); result == "" {
-		return ok(history.Null)
+		return client.OK(history.Null)
 	}
-	return ok(stored([]byte(result)))
+	return client.OK(client.Stored([]byte(result)))
 }

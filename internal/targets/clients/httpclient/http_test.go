@@ -1,4 +1,4 @@
-package clients
+package httpclient_test
 
 import (
 	"fmt"
@@ -11,13 +11,8 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/targets/clients/clientstest"
 )
-
-func serveHTTP(t *testing.T, handle http.HandlerFunc) string {
-	server := httptest.NewServer(handle)
-	t.Cleanup(server.Close)
-	return portOf(server.Listener.Addr())
-}
 
 // parrot answers with the status in the path and the request's own body.
 func parrot(w http.ResponseWriter, r *http.Request) {
@@ -28,7 +23,7 @@ func parrot(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestHTTPRules(t *testing.T) {
-	r := newRig(t, "register", `
+	r := clientstest.NewRig(t, "register", `
 http:
   port: PORT
   requests:
@@ -42,7 +37,7 @@ http:
   answers:
     - {status: [409, 5XX], body: rolled back, outcome: fail}
     - {status: 404, outcome: fail}
-`, serveHTTP(t, parrot))
+`, clientstest.ServeHTTP(t, parrot))
 	for _, c := range []struct {
 		status, body history.Value
 		outcome      history.Type
@@ -60,9 +55,9 @@ http:
 		{"400", `"rolled back"`, history.Info, "HTTP 400"},
 		{"202", "1", history.Info, "HTTP 202"},
 	} {
-		r.gives(op("read", c.status, c.body), c.outcome, c.detail)
+		r.Gives(clientstest.Op("read", c.status, c.body), c.outcome, c.detail)
 	}
-	if _, err := r.Do(t.Context(), 0, op("write", "1", "2")); !spec.IsUserError(err) {
+	if _, err := r.Do(t.Context(), 0, clientstest.Op("write", "1", "2")); !spec.IsUserError(err) {
 		t.Errorf("an operation with no request gave %v", err)
 	}
 }
@@ -74,22 +69,22 @@ func TestHTTPRequestIsFilledIn(t *testing.T) {
 		w.Header().Set("Seen", fmt.Sprint([]string{r.Method, r.RequestURI, r.Header.Get("Authorization"), r.Header.Get("Content-Type"), string(body)}))
 	}))
 	defer server.Close()
-	r := newRig(t, "register", `
+	r := clientstest.NewRig(t, "register", `
 http:
   port: PORT
   tls: true
   headers: {Authorization: 'Bearer {{env "TOKEN"}}'}
   requests:
     read: {method: put, path: '/{{node}}/{{key}}?if={{from}}', body: '[{{to}}]', answers: {outcome: ok, value: '{{header "seen"}}'}}
-`, portOf(server.Listener.Addr()))
+`, clientstest.PortOf(server.Listener.Addr()))
 	for range 2 {
-		r.gives(op("read", `"a/b &"`, "[3,4]"), history.OK, `"[PUT /n1/%22a%2Fb%20%26%22?if=3 Bearer sesame application/json [4]]"`)
+		r.Gives(clientstest.Op("read", `"a/b &"`, "[3,4]"), history.OK, `"[PUT /n1/%22a%2Fb%20%26%22?if=3 Bearer sesame application/json [4]]"`)
 	}
 }
 
 func TestHTTPFollowsRedirectsOnlyToNodes(t *testing.T) {
-	leader := serveHTTP(t, parrot)
-	follower := serveHTTP(t, func(w http.ResponseWriter, r *http.Request) {
+	leader := clientstest.ServeHTTP(t, parrot)
+	follower := clientstest.ServeHTTP(t, func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case "/1":
 			http.Redirect(w, r, "http://127.0.0.1:"+leader+"/200", http.StatusTemporaryRedirect)
@@ -101,36 +96,17 @@ func TestHTTPFollowsRedirectsOnlyToNodes(t *testing.T) {
 			http.Redirect(w, r, "/1", http.StatusSeeOther)
 		}
 	})
-	r := newRig(t, "register", "http: {port: PORT, requests: {read: {path: '/{{key}}', body: '{{value}}'}}}", follower)
-	r.gives(op("read", "1", "7"), history.OK, "7")
-	r.gives(op("read", "2", "7"), history.Info, "HTTP 307")
-	r.gives(op("read", "3", "7"), history.Info, "HTTP 308")
-	r.gives(op("read", "4", "7"), history.Info, "HTTP 303")
+	r := clientstest.NewRig(t, "register", "http: {port: PORT, requests: {read: {path: '/{{key}}', body: '{{value}}'}}}", follower)
+	r.Gives(clientstest.Op("read", "1", "7"), history.OK, "7")
+	r.Gives(clientstest.Op("read", "2", "7"), history.Info, "HTTP 307")
+	r.Gives(clientstest.Op("read", "3", "7"), history.Info, "HTTP 308")
+	r.Gives(clientstest.Op("read", "4", "7"), history.Info, "HTTP 303")
 }
 
 func TestHTTPServerThatClosesEachConnection(t *testing.T) {
-	port := serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Connection", "close") })
-	r := newRig(t, "register", "http: {port: PORT, requests: {write: {path: /}}}", port)
+	port := clientstest.ServeHTTP(t, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Connection", "close") })
+	r := clientstest.NewRig(t, "register", "http: {port: PORT, requests: {write: {path: /}}}", port)
 	for range 3 {
-		r.gives(op("write", "1", "2"), history.OK, "")
+		r.Gives(clientstest.Op("write", "1", "2"), history.OK, "")
 	}
-}
-
-func TestEtcdErrors(t *testing.T) {
-	for message, outcome := range map[string]history.Type{
-		"etcdserver: too many requests":             history.Fail,
-		"etcdserver: request timed out":             history.Info,
-		"etcdserver: leader changed":                history.Info,
-		"etcdserver: mvcc: database space exceeded": history.Info,
-	} {
-		port := serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) {
-			w.WriteHeader(http.StatusServiceUnavailable)
-			fmt.Fprintf(w, `{"error":%q,"message":%[1]q,"code":14}`, message)
-		})
-		newRig(t, "register", "etcd: {port: PORT}", port).gives(op("cas", "1", "[1,2]"), outcome, message)
-	}
-	// Without etcd's header, an empty object is neither a missing key nor a failed comparison.
-	r := newRig(t, "register", "etcd: {port: PORT}", serveHTTP(t, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") }))
-	r.gives(op("read", "1", ""), history.Info, "HTTP 200")
-	r.gives(op("cas", "1", "[1,2]"), history.Info, "HTTP 200")
 }

@@ -1,4 +1,4 @@
-package clients
+package program
 
 import (
 	"context"
@@ -13,7 +13,7 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/backends/subprocess"
-	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
@@ -21,8 +21,8 @@ import (
 
 var errProgramEnded = errors.New("the client program ended without an answer")
 
-// A programLine is a request or a reply, spelled like a line of the history.
-type programLine struct {
+// A message is a request or a reply, spelled like a line of the history.
+type message struct {
 	ID    int64           `json:"id"`
 	Type  string          `json:"type"`
 	F     string          `json:"f"`
@@ -31,9 +31,9 @@ type programLine struct {
 	Error json.RawMessage `json:"error,omitempty"`
 }
 
-// A programProcess is one running client program, with one user at a time.
-type programProcess struct {
-	target    Target
+// A child is one running client program, with one user at a time.
+type child struct {
+	target    client.Target
 	cmd       *exec.Cmd
 	tree      *subprocess.Process
 	killed    sync.Once
@@ -42,27 +42,27 @@ type programProcess struct {
 
 	// awaited is the id of the request that has no reply yet, or 0.
 	awaited atomic.Int64
-	replies chan programLine
+	replies chan message
 	// mute closes when the program's output ends.
 	mute chan struct{}
 }
 
-func startProgram(config spec.ProgramClient, target Target) (p *programProcess, err error) {
-	p = &programProcess{
-		target: target, cmd: exec.Command(string(config.Bin), config.Args...), replies: make(chan programLine, 1), mute: make(chan struct{}),
+func startProgram(config *Settings, target client.Target) (p *child, err error) {
+	p = &child{
+		target: target, cmd: exec.Command(string(config.Bin), config.Args...), replies: make(chan message, 1), mute: make(chan struct{}),
 	}
 	p.tree, err = subprocess.Start(p.cmd, p.listen, p.log)
 	return p, err
 }
 
-func (p *programProcess) log(line []byte) { p.target.Log("[client] " + string(line)) }
+func (p *child) log(line []byte) { p.target.Log("[client] " + string(line)) }
 
-func (p *programProcess) listen(stdout io.Reader) {
+func (p *child) listen(stdout io.Reader) {
 	defer close(p.mute)
 	stdio.ReadLines(stdout, nil, p.target.Complain, func(line []byte) {
-		var reply programLine
+		var reply message
 		err := json.Unmarshal(line, &reply)
-		_, known := outcomes[spec.Outcome(reply.Type)]
+		_, known := client.Outcomes[reply.Type]
 		if err == nil && known && reply.ID != 0 && p.awaited.CompareAndSwap(reply.ID, 0) {
 			p.replies <- reply
 			return
@@ -70,21 +70,21 @@ func (p *programProcess) listen(stdout io.Reader) {
 		p.log(line)
 		p.target.Complain(stdio.Problem{Kind: stdio.StrayReply, Text: fmt.Sprintf(
 			"printed `%s`, which was ignored: a reply is one line of JSON with the open request's \"id\", and the \"type\" ok, fail or info",
-			text.Printable(quote(string(line[:min(len(line), 2*quotedBytes)]))))})
+			text.Printable(client.Quote(string(line[:min(len(line), 2*client.QuotedBytes)]))))})
 	})
 }
 
-func (p *programProcess) ask(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+func (p *child) ask(ctx context.Context, op workloads.Op) (wire.Answer, error) {
 	p.lastID++
 	p.owesReply = true
 	p.awaited.Store(p.lastID)
-	request, _ := json.Marshal(programLine{ID: p.lastID, Type: "invoke", F: op.F, Key: op.Key, Value: op.Value}) // plain values
-	_, _ = p.tree.Input.Write(append(request, '\n'))                                                             // a program that has gone falls mute
+	request, _ := json.Marshal(message{ID: p.lastID, Type: "invoke", F: op.F, Key: op.Key, Value: op.Value}) // plain values
+	_, _ = p.tree.Input.Write(append(request, '\n'))                                                         // a program that has gone falls mute
 	return p.await(ctx)
 }
 
-func (p *programProcess) await(ctx context.Context) (wire.Answer, error) {
-	var reply programLine
+func (p *child) await(ctx context.Context) (wire.Answer, error) {
+	var reply message
 	select {
 	case reply = <-p.replies:
 	case <-ctx.Done():
@@ -97,14 +97,14 @@ func (p *programProcess) await(ctx context.Context) (wire.Answer, error) {
 		reply = <-p.replies
 	}
 	if p.owesReply = false; reply.Type == "ok" {
-		return ok(reply.Value), nil
+		return client.OK(reply.Value), nil
 	}
 	why := string(reply.Error)
 	_ = json.Unmarshal(reply.Error, &why) // anything but a string stays as it is
-	return wire.Answer{Outcome: outcomes[spec.Outcome(reply.Type)], Error: quote(why)}, nil
+	return wire.Answer{Outcome: client.Outcomes[reply.Type], Error: client.Quote(why)}, nil
 }
 
-func (p *programProcess) running() bool {
+func (p *child) running() bool {
 	select {
 	case <-p.mute:
 		return false
@@ -113,6 +113,6 @@ func (p *programProcess) running() bool {
 	}
 }
 
-func (p *programProcess) ending() string { return stdio.Ending(p.tree.Tail.String()) }
+func (p *child) ending() string { return stdio.Ending(p.tree.Tail.String()) }
 
-func (p *programProcess) kill() { p.killed.Do(p.tree.Kill) }
+func (p *child) kill() { p.killed.Do(p.tree.Kill) }

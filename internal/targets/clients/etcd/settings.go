@@ -1,0 +1,34 @@
+package etcd
+
+import (
+	"cmp"
+
+	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/targets/clients/client"
+	"github.com/faultline/faultline/internal/targets/clients/httpconn"
+)
+
+// Kind is the client as test files name it.
+var Kind = client.NewKind[Settings]("etcd", "The built-in client for etcd.")
+
+// Settings are what a test file says under etcd.
+type Settings struct {
+	Port         spec.Port `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
+	Serializable bool      `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
+	TLS          bool      `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
+}
+
+// Traits implements client.Settings.
+func (s *Settings) Traits() spec.ClientTraits {
+	return spec.ClientTraits{NamesLeader: true, Params: client.CASParams(true)}
+}
+
+// Check implements client.Settings.
+func (s *Settings) Check(workload string) error {
+	return client.Serves("etcd", workload, client.RegisterWorkloads, client.SetWorkloads)
+}
+
+// Protocol implements client.Settings.
+func (s *Settings) Protocol(target client.Target) (client.Protocol, error) {
+	return &protocol{target, httpconn.Origin(target.Address(cmp.Or(s.Port, 2379)), s.TLS), s.Serializable}, nil
+}
