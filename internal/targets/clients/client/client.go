@@ -10,7 +10,7 @@
 // it open. For example, a write that Redis answers with READONLY is a fail, and one
 // that it does not answer is an info. No client retries or reconnects by itself.
 //
-// A built-in client connects only through [Target.Dial], waits only on connections, and
+// A built-in client connects only through its [Target], waits only on connections, and
 // sets no timers, so that a backend can run it in virtual time.
 package client
 
@@ -92,6 +92,9 @@ type Target struct {
 	Values templates.Values
 	// Dial connects from the node's own host.
 	Dial func(ctx context.Context, address string) (net.Conn, error)
+	// Reach connects to another node's address from that node's own host, so that no fault
+	// on the network comes between. It refuses an address that is no node's.
+	Reach func(ctx context.Context, address string) (net.Conn, error)
 	// NameAt returns the name of the node at an IP address, or "" if that is none of the test's.
 	NameAt func(host string) string
 	// Log adds a line to the node's log, and Complain tells the user of a client program's mistake.
