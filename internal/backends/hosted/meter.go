@@ -7,6 +7,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/agent"
 	"github.com/faultline/faultline/internal/backends/relay"
 	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/nemesis"
 )
 
 // A meter adds up the agents' gauges.
@@ -15,6 +16,8 @@ type meter struct {
 	// worst holds all but Lost, and of Sent only what no agent counted.
 	worst cluster.Measurements
 	hosts map[uint32]*readings
+	// traffic is what has crossed faulty links since it was last taken.
+	traffic map[nemesis.Pair]int
 }
 
 type readings struct {
@@ -34,6 +37,25 @@ func (m *meter) countSent(messages int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.worst.Sent += messages
+}
+
+func (m *meter) addTraffic(traffic map[nemesis.Pair]int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.traffic == nil {
+		m.traffic = map[nemesis.Pair]int{}
+	}
+	for pair, count := range traffic {
+		m.traffic[pair] += count
+	}
+}
+
+func (m *meter) takeTraffic() map[nemesis.Pair]int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	traffic := m.traffic
+	m.traffic = nil
+	return traffic
 }
 
 func (m *meter) note(id uint32, at time.Duration, gauges agent.Gauges, clockError time.Duration) {

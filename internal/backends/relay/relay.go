@@ -75,12 +75,26 @@ type Relay struct {
 	dropped   atomic.Int64
 
 	mu    sync.RWMutex
-	links map[string]link
+	links map[string]*peerLink
+}
+
+type peerLink struct {
+	link
+	faulty bool
+	// met counts the messages that were sent while the link was faulty.
+	met atomic.Int64
+}
+
+func (l *peerLink) send(line []byte, now time.Duration) {
+	if l.faulty {
+		l.met.Add(1)
+	}
+	l.link.send(line, now)
 }
 
 // Open listens on a free port, so that runs can share a host.
 func Open(config Config) (*Relay, error) {
-	r := &Relay{config: config, links: map[string]link{}}
+	r := &Relay{config: config, links: map[string]*peerLink{}}
 	var err error
 	if config.Stream {
 		r.transport, err = listenForStreams(r)
@@ -96,7 +110,7 @@ func (r *Relay) Port() uint16 { return r.transport.port() }
 // SetPeers says who the other nodes are. It waits briefly for links to new ones,
 // so that a first message takes no longer than any other.
 func (r *Relay) SetPeers(peers []Peer) {
-	links := make(map[string]link, len(peers))
+	links := make(map[string]*peerLink, len(peers))
 	var fresh []link
 	r.mu.Lock()
 	for _, peer := range peers {
@@ -104,9 +118,10 @@ func (r *Relay) SetPeers(peers []Peer) {
 		if known {
 			l.update(peer)
 		} else {
-			l = r.transport.open(peer)
+			l = &peerLink{link: r.transport.open(peer)}
 			fresh = append(fresh, l)
 		}
+		l.faulty = peer.Out != nemesis.Link{}
 		links[peer.Name] = l
 	}
 	for name, l := range r.links {
@@ -149,6 +164,20 @@ func (r *Relay) Flush(patience time.Duration) {
 	for _, l := range r.links {
 		l.wait(deadline)
 	}
+}
+
+// Traffic returns how many messages went to each peer over a link that was not healthy,
+// since the last call. A count of packets would include the relay's own, such as handshakes.
+func (r *Relay) Traffic() map[string]int {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	traffic := map[string]int{}
+	for name, l := range r.links {
+		if met := l.met.Swap(0); met > 0 {
+			traffic[name] = int(met)
+		}
+	}
+	return traffic
 }
 
 // Dropped returns how many messages a stream had no room for. Tallies show lost datagrams.

@@ -90,7 +90,7 @@ func TestAnotherRunAndAnEarlierTenantAreKeptOut(t *testing.T) {
 func TestStreamDeliversExactlyOnceAcrossBrokenConnections(t *testing.T) {
 	a, b := openEnd(t, 1, 1, true), openEnd(t, 1, 2, true)
 	a.SetPeers([]Peer{b.peer})
-	link := a.links["n2"].(*streamLink)
+	link := a.links["n2"].link.(*streamLink)
 	const messages = 2000
 	for i := range messages {
 		if a.Send("n2", []byte(strconv.Itoa(i))); i%100 == 50 {
@@ -119,6 +119,24 @@ func TestLedgerAgreesWithASet(t *testing.T) {
 		}
 		if early := l.tallies(0)[1].Missing; early != 0 {
 			t.Fatalf("%d are missing before their grace is over", early)
+		}
+	})
+}
+
+func TestOnlyMessagesOverFaultyLinksCountAsTraffic(t *testing.T) {
+	eachTransport(t, func(t *testing.T, stream bool) {
+		a, b, c := openEnd(t, 1, 1, stream), openEnd(t, 1, 2, stream), openEnd(t, 1, 3, stream)
+		b.peer.Out.Delay = time.Millisecond
+		a.SetPeers([]Peer{b.peer, c.peer})
+		if traffic := a.Traffic(); len(traffic) > 0 {
+			t.Errorf("a silent node has the traffic %v", traffic)
+		}
+		for range 2 {
+			a.Send(wire.Everyone, []byte("all"))
+			a.Send(b.peer.Name, []byte("one"))
+			if traffic := a.Traffic(); len(traffic) != 1 || traffic[b.peer.Name] != 2 {
+				t.Errorf("got %v, want 2 messages to %s", traffic, b.peer.Name)
+			}
 		}
 	})
 }

@@ -111,6 +111,41 @@ func (f *firewall) commit(b *batch) error {
 	return first
 }
 
+// listRules returns the encoded expressions of every rule in a table.
+func (f *firewall) listRules(t table) ([]rule, error) {
+	if err := f.conn.SetDeadline(time.Now().Add(replyTimeout)); err != nil {
+		return nil, err
+	}
+	var request batch
+	request.add(t, unix.NFT_MSG_GETRULE, netlink.Dump, name(unix.NFTA_RULE_TABLE, t.name))
+	replies, err := f.conn.Execute(request.messages[0])
+	if err != nil {
+		return nil, err
+	}
+	rules := make([]rule, len(replies))
+	for i, reply := range replies {
+		const netfilterHeaderBytes = 4
+		attributes := reply.Data[min(netfilterHeaderBytes, len(reply.Data)):]
+		if rules[i], err = netlink.UnmarshalAttributes(lookUp(attributes, unix.NFTA_RULE_EXPRESSIONS)); err != nil {
+			return nil, err
+		}
+	}
+	return rules, nil
+}
+
+// lookUp follows a path of kinds through nested attributes. It returns nil if there is no such path.
+func lookUp(data []byte, path ...uint16) []byte {
+	for _, kind := range path {
+		attributes, _ := netlink.UnmarshalAttributes(data)
+		i := slices.IndexFunc(attributes, func(a netlink.Attribute) bool { return a.Type&^unix.NLA_F_NESTED == kind })
+		if i < 0 {
+			return nil
+		}
+		data = attributes[i].Data
+	}
+	return data
+}
+
 // drain discards the answers that wait, so that the next commit does not read them.
 func (f *firewall) drain() {
 	raw, err := f.conn.SyscallConn()

@@ -79,7 +79,7 @@ func (n *netem) try() error {
 func (n *netem) chainFor(b *batch, device string) chain {
 	c, exists := n.chains[device]
 	if !exists {
-		c = chain{name: "from-" + device, hook: unix.NF_NETDEV_INGRESS, priority: holdChain.priority, device: device}
+		c = chain{name: "from-" + device, hook: unix.NF_NETDEV_INGRESS, priority: arriveChain.priority, device: device}
 		b.addChain(n.table, c)
 	}
 	return c
@@ -123,7 +123,7 @@ func (n *netem) steer(b *batch, held State) error {
 
 func (n *netem) steerPeer(peer netip.Addr, link nemesis.Link) ([]rule, error) {
 	plain := nemesis.Link{Delay: link.Delay, Jitter: link.Jitter, Duplicate: link.Duplicate}
-	var rules []rule
+	rules := []rule{count(peer)}
 	if link.Reorder > 0 {
 		slow := plain
 		slow.Delay += link.Hold

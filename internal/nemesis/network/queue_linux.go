@@ -66,7 +66,7 @@ func (q *queue) open() (err error) {
 	}
 	for _, q.enqueue = range enqueueWays {
 		var b batch
-		b.replaceRules(q.shaper.table, holdChain, []rule{join(pass(), q.enqueue(q.headers.number))})
+		b.replaceRules(q.shaper.table, beforeNAT.hold, []rule{join(pass(), q.enqueue(q.headers.number))})
 		if err = q.shaper.firewall.commit(&b); err == nil {
 			return nil
 		}
@@ -119,17 +119,14 @@ func (q *queue) steer(b *batch, held State) error {
 	}
 	q.mu.Unlock()
 	var rules []rule
-	if len(held) > 0 {
-		rules = append(rules, join(fromLoopback(), pass())) // duplicates come back in that way
-	}
 	for _, peer := range held.peers() {
 		r := q.headers
 		if held[peer].Duplicate > 0 {
 			r = q.bodies
 		}
-		rules = append(rules, join(from(peer), q.enqueue(r.number)))
+		rules = append(rules, join(from(peer), notDuplicate(), q.enqueue(r.number)))
 	}
-	q.shaper.fill(b, q.shaper.table, holdChain, rules)
+	q.shaper.fillStages(b, beforeNAT.hold, afterReassembly.hold, rules)
 	return nil
 }
 

@@ -105,6 +105,11 @@ func send(from, to host, count, size int, gap time.Duration) traffic {
 	in, out := to.udp(), from.udp()
 	defer in.Close()
 	defer out.Close()
+	return sendVia(to.t, out, in.LocalAddr(), in, count, size, gap)
+}
+
+// sendVia is send, to an address that leads to the socket in.
+func sendVia(t testing.TB, out *net.UDPConn, via net.Addr, in *net.UDPConn, count, size int, gap time.Duration) traffic {
 	start := time.Now()
 	done := make(chan struct{})
 	go func() {
@@ -113,8 +118,8 @@ func send(from, to host, count, size int, gap time.Duration) traffic {
 		for number := range count {
 			binary.BigEndian.PutUint64(packet, uint64(number))
 			binary.BigEndian.PutUint64(packet[8:], uint64(time.Since(start)))
-			if _, err := out.WriteTo(packet, in.LocalAddr()); err != nil {
-				to.t.Errorf("the sender learnt of a fault: %v", err)
+			if _, err := out.WriteTo(packet, via); err != nil {
+				t.Errorf("the sender learnt of a fault: %v", err)
 			}
 			time.Sleep(gap)
 		}
@@ -126,8 +131,8 @@ func send(from, to host, count, size int, gap time.Duration) traffic {
 		_ = in.SetReadDeadline(time.Now().Add(400 * time.Millisecond))
 		length, source, err := in.ReadFrom(packet)
 		if err == nil {
-			if length != max(size, 16) || source.String() != out.LocalAddr().String() {
-				to.t.Errorf("got %d bytes from %v", length, source)
+			if length != max(size, 16) || via == in.LocalAddr() && source.String() != out.LocalAddr().String() {
+				t.Errorf("got %d bytes from %v", length, source)
 			}
 			got = append(got, arrival{int(binary.BigEndian.Uint64(packet)), time.Since(start) - time.Duration(binary.BigEndian.Uint64(packet[8:]))})
 			silences = 0

@@ -88,9 +88,30 @@ func spare(config Config, t table) []rule {
 	return rules
 }
 
-func fromLoopback() rule {
-	return matchMeta(expr.MetaKeyIIFTYPE, expr.CmpOpEq, binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_LOOPBACK))
+// notDuplicate leaves out the copies that a queue makes, which come in by the loopback device.
+func notDuplicate() rule {
+	return matchMeta(expr.MetaKeyIIFTYPE, expr.CmpOpNeq, binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_LOOPBACK))
 }
+
+func isFragment() rule {
+	const flagsOffset = 6
+	moreFragmentsAndOffset, zero := []byte{0x3f, 0xff}, []byte{0, 0}
+	return encode(
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: flagsOffset, Len: 2},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 2, Mask: moreFragmentsAndOffset, Xor: zero},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: zero})
+}
+
+// putOffLabel tells the second stage that the first left a datagram to it. It goes in the
+// packet's queueing priority, which survives reassembly and means nothing on the way in.
+// The usual mark may be in use by the host's own rules.
+var putOffLabel = []byte("flt!")
+
+func putOff() rule {
+	return encode(&expr.Immediate{Register: 1, Data: putOffLabel}, &expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1})
+}
+
+func wasNotPutOff() rule { return matchMeta(expr.MetaKeyPRIORITY, expr.CmpOpNeq, putOffLabel) }
 
 // forward hands a packet to a device. The library lacks this expression.
 func forward(deviceIndex int) rule {

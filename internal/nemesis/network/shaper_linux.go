@@ -14,19 +14,38 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// The chains stay for the Shaper's whole life, because the kernel drops every
+// arriveChain counts and cuts, first of all.
+//
+// All chains stay for the Shaper's whole life, because the kernel drops every
 // queued packet when a hook goes away. They run before connection tracking's
 // verdicts and anyone's filters, and accept nothing on their behalf.
+var arriveChain = chain{name: "arrive", hook: unix.NF_INET_PRE_ROUTING, priority: -450}
+
+// A stage is a place where faults act on whole datagrams. Losing single fragments
+// would fill the kernel's reassembly memory with strays, and outlast the fault.
+type stage struct {
+	// hold feeds the NFQUEUE. deliver applies loss, and cuts what was being held when a cut began.
+	hold, deliver chain
+}
+
+// Each packet meets the faults of exactly one stage.
 var (
-	// arriveChain cuts first of all, also what the host would only forward.
-	arriveChain = chain{name: "arrive", hook: unix.NF_INET_PRE_ROUTING, priority: -450}
-	holdChain   = chain{name: "hold", hook: unix.NF_INET_LOCAL_IN, priority: -450}
-	// deliverChain cuts what was being held when the cut began. It also applies
-	// loss, here so as to lose whole datagrams: stray fragments would fill the
-	// kernel's reassembly memory and outlast the fault.
-	deliverChain = chain{name: "deliver", hook: unix.NF_INET_LOCAL_IN, priority: -449}
+	// beforeNAT takes all but IPv4 fragments. It precedes address translation, so it
+	// also sees what goes on to a container, and it follows the reassembly that a
+	// host which translates addresses always does (at priority -400).
+	beforeNAT = stage{
+		hold:    chain{name: "hold", hook: unix.NF_INET_PRE_ROUTING, priority: -350},
+		deliver: chain{name: "deliver", hook: unix.NF_INET_PRE_ROUTING, priority: -349},
+	}
+	// afterReassembly takes the datagrams whose fragments the first stage put off.
+	afterReassembly = stage{
+		hold:    chain{name: "hold-reassembled", hook: unix.NF_INET_LOCAL_IN, priority: -450},
+		deliver: chain{name: "deliver-reassembled", hook: unix.NF_INET_LOCAL_IN, priority: -449},
+	}
 )
 
 // A holder delays, duplicates and reorders.
@@ -50,6 +69,7 @@ type Shaper struct {
 	holder    holder
 	mechanism Mechanism
 	devices   map[netip.Addr]string // by which each peer is reached
+	counted   map[netip.Addr]int    // what Traffic has reported of the present rules' counters
 }
 
 // Open makes a Shaper with every link healthy. It needs CAP_NET_ADMIN in the
@@ -72,7 +92,8 @@ func Open(config Config) (*Shaper, error) {
 		s.claim.Close()
 		return nil, err
 	}
-	if err := s.firewall.create(s.table, arriveChain, holdChain, deliverChain); err != nil {
+	chains := []chain{arriveChain, beforeNAT.hold, beforeNAT.deliver, afterReassembly.hold, afterReassembly.deliver}
+	if err := s.firewall.create(s.table, chains...); err != nil {
 		s.hangUp()
 		return nil, fmt.Errorf("cannot make firewall rules (this needs nftables in the kernel, and CAP_NET_ADMIN): %w", err)
 	}
@@ -163,6 +184,16 @@ func (s *Shaper) Set(state State) error {
 		if err := s.learnRoute(peer); err != nil {
 			return err
 		}
+		if NeedsHolding(link) {
+			if err := s.prepare(); err != nil {
+				return err
+			}
+			held[peer] = link
+		}
+		// Netem counts for itself, since its packets arrive here only after their delay.
+		if link != (nemesis.Link{}) && (!NeedsHolding(link) || s.mechanism != Netem) {
+			arrive = append(arrive, count(peer))
+		}
 		switch {
 		case link.Cut:
 			arrive = append(arrive, join(from(peer), drop()))
@@ -170,17 +201,11 @@ func (s *Shaper) Set(state State) error {
 		case link.Loss > 0:
 			deliver = append(deliver, join(from(peer), withChance(link.Loss), drop()))
 		}
-		if NeedsHolding(link) {
-			held[peer] = link
-		}
 	}
 	var b batch
 	s.fill(&b, s.table, arriveChain, arrive)
-	s.fill(&b, s.table, deliverChain, deliver)
-	if len(held) > 0 || s.holder != nil {
-		if err := s.prepare(); err != nil {
-			return err
-		}
+	s.fillStages(&b, beforeNAT.deliver, afterReassembly.deliver, deliver)
+	if s.holder != nil {
 		if err := s.holder.steer(&b, held); err != nil {
 			return fmt.Errorf("cannot hold packets by %s: %w", s.mechanism, err)
 		}
@@ -188,6 +213,7 @@ func (s *Shaper) Set(state State) error {
 	if err := s.firewall.commit(&b); err != nil {
 		return fmt.Errorf("cannot change the firewall rules: %w", err)
 	}
+	s.counted = nil
 	return nil
 }
 
@@ -201,6 +227,19 @@ func (s *Shaper) fill(b *batch, t table, c chain, rules []rule) {
 		rules = append(spare(s.config, t), rules...)
 	}
 	b.replaceRules(t, c, rules)
+}
+
+// fillStages gives a chain of each stage the same rules, for that stage's share of the packets.
+func (s *Shaper) fillStages(b *batch, early, late chain, rules []rule) {
+	var earlyRules, lateRules []rule
+	if s.config.Self.Is6() {
+		earlyRules = rules // IPv6 reassembles after the last hook
+	} else if len(rules) > 0 {
+		earlyRules = append([]rule{join(isFragment(), putOff(), pass())}, rules...)
+		lateRules = append([]rule{join(wasNotPutOff(), pass())}, rules...)
+	}
+	s.fill(b, s.table, early, earlyRules)
+	s.fill(b, s.table, late, lateRules)
 }
 
 // learnRoute finds the device that leads to a peer. It refuses a route with

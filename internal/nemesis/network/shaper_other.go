@@ -2,7 +2,10 @@
 
 package network
 
-import "errors"
+import (
+	"errors"
+	"net/netip"
+)
 
 var errNeedsLinux = errors.New("network faults need Linux")
 
@@ -17,6 +20,9 @@ func (*Shaper) Prepare() (Mechanism, error) { return "", errNeedsLinux }
 
 // Set fails: it needs Linux.
 func (*Shaper) Set(State) error { return errNeedsLinux }
+
+// Traffic fails: it needs Linux.
+func (*Shaper) Traffic() (map[netip.Addr]int, error) { return nil, errNeedsLinux }
 
 // Close does nothing.
 func (*Shaper) Close() error { return nil }
