@@ -187,8 +187,8 @@ func (p *Plan) resolveParams() error {
 	t := &p.Test
 	specs := p.ParamSpecs()
 	defaults := p.defaults().Params
-	if t.Server != nil && t.Server.HasCAS() {
-		defaults = map[string]string{"cas": "true"}
+	if t.Server != nil {
+		defaults = t.Server.Client.Traits().Params
 	}
 	for i, s := range specs {
 		// The model's defaults are applied last, under what the workload derives.
