@@ -50,7 +50,7 @@ files, an invalid one decides the exit code, then an unreadable one, then an unk
 func checkAll(ctx context.Context, flags *checkFlags, paths []string) error {
 	const unreadable checkers.Verdict = "unreadable"
 	if flags.export != "" && flags.check == nil && !store.IsRun(paths[0]) {
-		return exportAlone(ctx, flags.export, paths[0])
+		return exportAlone(ctx, flags.export, paths[0], flags.reading)
 	}
 	counts := map[checkers.Verdict]int{}
 	for _, path := range paths {
@@ -96,7 +96,7 @@ func checkOne(ctx context.Context, flags *checkFlags, path string) (execute.Reco
 	})()
 	record := execute.Record{Run: outcome.Run{Name: filepath.Base(path), Model: flags.model}}
 	if flags.check != nil {
-		judged, err := files.Check(ctx, files.Find(path), flags.check)
+		judged, err := files.Check(ctx, files.Find(path), flags.check, flags.reading)
 		record.Result, record.History = judged.Result, judged.History
 		return record, err
 	}

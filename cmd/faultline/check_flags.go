@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -21,6 +22,7 @@ import (
 	"github.com/faultline/faultline/internal/checkers/formats/files"
 	"github.com/faultline/faultline/internal/checkers/formats/reader"
 	"github.com/faultline/faultline/internal/checkers/models"
+	"github.com/faultline/faultline/internal/checkers/objects"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/reports/html"
 	"github.com/faultline/faultline/internal/reports/outcome"
@@ -36,10 +38,12 @@ type checkFlags struct {
 	params                    []string
 	json                      bool
 	report, export            string
+	order, written            string
 
 	// resolve fills in these. Without --model, check is nil.
-	check  checkers.Checker
-	limits budget.Limits
+	check   checkers.Checker
+	limits  budget.Limits
+	reading files.Options
 }
 
 func (f *checkFlags) add(command *cobra.Command) {
@@ -48,6 +52,8 @@ func (f *checkFlags) add(command *cobra.Command) {
 	set.StringArrayVar(&f.params, "param", nil, "a parameter of the model, as `NAME=VALUE`; may be repeated")
 	set.StringVar(&f.timeout, "timeout", "2m", "give up on a file after this `duration`; 0 is never")
 	set.StringVar(&f.maxMemory, "max-memory", "", "give up on a file at this `size`, such as 512MiB; 0 is never (default half the memory, at most 8GiB)")
+	set.StringVar(&f.order, "order", "", "what says which entry came first, `lines|time` (default lines, and a doubt is reported)")
+	set.StringVar(&f.written, "written", "", "which line of a write holds its value, `invocation|completion` (default invocation, and a doubt is reported)")
 	set.BoolVar(&f.json, "json", false, "print JSON on stdout, one object a file")
 	set.StringVar(&f.report, "report", "", "write an HTML report to this `file`")
 	set.StringVar(&f.export, "export", "", "write the history as Jepsen's EDN to this `file`, or - for stdout; needs no model")
@@ -66,7 +72,7 @@ func (f *checkFlags) resolve(paths []string) ([]string, error) {
 		paths = []string{"-"}
 	}
 	for _, step := range []func() error{
-		func() error { return f.validate(paths) }, func() error { return f.resolveModel(paths) }, f.resolveLimits,
+		func() error { return f.validate(paths) }, func() error { return f.resolveModel(paths) }, f.resolveLimits, f.resolveReading,
 	} {
 		if err := step(); err != nil {
 			return nil, spec.Blame("", err)
@@ -117,8 +123,29 @@ func (f *checkFlags) resolveModel(paths []string) error {
 		return err
 	}
 	f.model = model.Name
-	f.check, err = model.New(values)
+	if f.check, err = model.New(values); err != nil {
+		return err
+	}
+	if nilRead := objects.NilRead.Name; values.Has(nilRead) && !slices.ContainsFunc(slices.Collect(maps.Keys(given)), func(name string) bool { return text.Fold(name) == nilRead }) {
+		values = maps.Clone(values)
+		values[nilRead] = "any"
+		f.reading.AnyNullRead, err = model.New(values)
+	}
 	return err
+}
+
+func (f *checkFlags) resolveReading() (err error) {
+	if f.order != "" {
+		if f.reading.Order, err = text.Match("order", f.order, []files.Order{files.ByLines, files.ByTime}); err != nil {
+			return fmt.Errorf("--order: %w", err)
+		}
+	}
+	if f.written != "" {
+		if f.reading.Written, err = text.Match("line", f.written, []files.Written{files.Invocation, files.Completion}); err != nil {
+			return fmt.Errorf("--written: %w", err)
+		}
+	}
+	return nil
 }
 
 func (f *checkFlags) validateWithoutModel(paths []string) error {
@@ -128,6 +155,9 @@ func (f *checkFlags) validateWithoutModel(paths []string) error {
 	for _, path := range paths {
 		if _, err := os.Stat(path); err != nil && path != "-" {
 			return err
+		}
+		if f.order+f.written != "" && store.IsRun(path) {
+			return errors.New("--order and --written need --model; a run is judged as it was recorded")
 		}
 		if onlyExport := f.export != "" && f.report == "" && !f.json; !store.IsRun(path) && !onlyExport {
 			var names []string
@@ -187,10 +217,13 @@ func (f *checkFlags) writeOutputs(path string, record execute.Record) error {
 	return nil
 }
 
-func exportAlone(ctx context.Context, to, path string) error {
+func exportAlone(ctx context.Context, to, path string, reading files.Options) error {
 	read, err := reader.ReadFile(ctx, files.Find(path))
 	if err != nil {
 		return spec.Blame("", err)
+	}
+	if read, err = reading.Apply(read); err != nil {
+		return spec.Blame("", fmt.Errorf("%s: %w", path, err))
 	}
 	for _, warning := range read.Warnings {
 		terminal.New(os.Stderr).Linef("warning: %s: %s", path, warning)

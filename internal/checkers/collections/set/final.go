@@ -23,15 +23,19 @@ func (s *set) finalReads() (finals map[*model.Call]bool, ended bool) {
 	finals = map[*model.Call]bool{}
 	readers := map[history.Process]bool{}
 	for _, read := range slices.Backward(s.reads) {
-		reader := read.Invoke.Process
-		if read.Invoke.Node != "" {
-			reader = history.Process{Name: read.Invoke.Node}
-		}
-		if isFinal(*read) && !readers[reader] {
+		if reader := readerOf(read); isFinal(*read) && !readers[reader] {
 			finals[read], readers[reader] = true, true
 		}
 	}
 	return finals, !marked || len(finals) > 0
+}
+
+// readerOf returns the node that answered a read or, where the history names none, its client.
+func readerOf(read *model.Call) history.Process {
+	if read.Invoke.Node != "" {
+		return history.Process{Name: read.Invoke.Node}
+	}
+	return read.Invoke.Process
 }
 
 func (s *set) lastAddLine() (position int) {

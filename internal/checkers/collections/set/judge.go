@@ -32,14 +32,15 @@ func (e *element) isStable() bool {
 
 func (s *set) judge(ended bool) objects.Outcome {
 	var t tally
+	var lost []lostElement
 	for i := range s.elements {
 		e := &s.elements[i]
 		t.count(e)
-		isLost := e.missedBy != nil || (ended && e.isStale() && !e.isStable())
+		proof, isLost := s.lossOf(e, ended)
 		switch {
 		case e.add == nil:
 		case isLost:
-			t.lost = append(t.lost, e.value)
+			t.lost, lost = append(t.lost, e.value), append(lost, lostElement{e, proof})
 			t.lostLatencies = appendLatency(t.lostLatencies, e.known, e.present)
 		case e.isStable():
 			t.stable++
@@ -52,9 +53,7 @@ func (s *set) judge(ended bool) objects.Outcome {
 			s.reportStale(e)
 		}
 	}
-	for _, value := range t.lost[:min(len(t.lost), objects.MaxViolations)] {
-		s.reportLost(s.element(value), len(t.lost), t.attempts)
-	}
+	s.reportLost(lost, t.acknowledged)
 	outcome := objects.Outcome{Violations: s.violations, Figures: t.figures()}
 	switch {
 	case len(s.reads) == 0:
@@ -173,13 +172,4 @@ func (s *set) reportStale(e *element) {
 		s.report(e, s.Violation("stale", calls(e.add, e.known, e.absent), "%s, but a read that began afterwards %s lacks it",
 			s.evidence(e, e.known), objects.Who(*e.absent)))
 	}
-}
-
-func (s *set) reportLost(e *element, lost, attempts int) {
-	known, read, which := e.known, e.absent, "the last read"
-	if e.missedBy != nil {
-		known, read, which = e.acknowledged, e.missedBy, "a final read"
-	}
-	s.report(e, s.SettledViolation("lost", calls(e.add, known, read), "%s, but %s %s lacks it. Lost in all: %d of %d",
-		s.evidence(e, known), which, objects.Who(*read), lost, attempts))
 }

@@ -44,8 +44,11 @@ type element struct {
 	known *model.Call
 	// present and absent are the last reads to begin that hold and lack it.
 	present, absent *model.Call
-	// missedBy is a final read that lacks it, although it was acknowledged.
-	missedBy *model.Call
+	// lackedBy holds the final reads that lack it, and heldBy is one that holds it.
+	lackedBy []*model.Call
+	heldBy   *model.Call
+	// dropped, if set, shows that a node read it and yet lacks it at the end.
+	dropped *loss
 	// seenBy is the read that held it most recently in the scan.
 	seenBy                 *model.Call
 	unexpected, duplicated bool
@@ -89,7 +92,7 @@ func (s *set) check(ctx context.Context) objects.Outcome {
 			return e.seenBy != read && (e.absent != nil || e.add.Start > read.Start)
 		})
 		if finals[read] {
-			s.noteMissed(read)
+			s.noteFinal(read)
 		}
 	}
 	return s.judge(ended)
@@ -144,6 +147,11 @@ func (s *set) scan(read *model.Call) error {
 			}
 			continue
 		}
+		for _, final := range e.lackedBy {
+			if e.dropped == nil && read.End < final.Start && readerOf(read) == readerOf(final) {
+				e.dropped = &loss{known: read, read: final, final: true}
+			}
+		}
 		if e.present == nil {
 			e.present = read
 		}
@@ -154,11 +162,14 @@ func (s *set) scan(read *model.Call) error {
 	return nil
 }
 
-// noteMissed notes the acknowledged elements that a final read, just scanned, lacks.
-func (s *set) noteMissed(read *model.Call) {
+// noteFinal notes which elements a final read, just scanned, holds and lacks.
+func (s *set) noteFinal(read *model.Call) {
 	for i := range s.elements {
-		if e := &s.elements[i]; e.seenBy != read && e.acknowledged != nil && e.acknowledged.End < min(read.Start, s.Settled) {
-			e.missedBy = read
+		switch e := &s.elements[i]; {
+		case e.seenBy == read:
+			e.heldBy = read
+		case e.add != nil && e.add.Outcome != history.Fail:
+			e.lackedBy = append(e.lackedBy, read)
 		}
 	}
 }

@@ -26,6 +26,7 @@ func TestSet(t *testing.T) {
 		{Name: "stable", History: add1 + add2 + read("#{2 1}"), Want: valid},
 		{Name: "lost", History: add1 + add2 + read("[1 2]") + read("[2]"), Want: invalid, Says: "lost: The add of 1 (process 0, index 1) was acknowledged"},
 		{Name: "null is empty", History: add1 + read("nil"), Want: invalid, Says: "Lost in all: 1 of 1"},
+		{Name: "failed adds do not count", History: add1 + "0 :invoke :add 2 | 0 :fail :add 2 | " + read("[]"), Want: invalid, Says: "1 of 1 acknowledged"},
 		{Name: "seen and then lost", History: "0 :invoke :add 1 | " + read("[1]") + read("[]"), Want: invalid, Says: "held 1, but the last read"},
 		{Name: "a timed-out add need not show", History: add2 + "0 :invoke :add 1 | 0 :info :add 1 | " + settled + read("[2]"), Want: valid},
 		{Name: "stale", History: add1 + read("[]") + read("[1]"), Want: valid},
@@ -50,8 +51,9 @@ func TestSet(t *testing.T) {
 
 func TestBroadcast(t *testing.T) {
 	const (
-		sent    = "{:type :invoke :process 0 :f :broadcast :value 1 :node :n1} {:type :ok :process 0 :f :broadcast :value 1} | "
-		settled = "{:type :info :process :nemesis :f :settled} | "
+		sent     = "{:type :invoke :process 0 :f :broadcast :value 1 :node :n1} {:type :ok :process 0 :f :broadcast :value 1} | "
+		timedOut = "{:type :invoke :process 9 :f :broadcast :value 2 :node :n1} {:type :info :process 9 :f :broadcast :value 2} | "
+		settled  = "{:type :info :process :nemesis :f :settled} | "
 	)
 	read := func(process, more, messages string) string {
 		return "{:type :invoke :f :read :process " + process + more + "} {:type :ok :f :read :process " + process + " :value " + messages + "} | "
@@ -63,6 +65,16 @@ func TestBroadcast(t *testing.T) {
 		{Name: "the end of a history is final", History: sent + read("2", " :node :n2", "[]") + others, Want: invalid},
 		{Name: "Jepsen's mark", History: sent + read("2", " :final? true", "[]") + read("3", " :final? true", "[1]"), Want: invalid},
 		{Name: "a read before settled is not final", History: sent + read("2", " :node :n2", "[]") + settled + others, Want: valid},
+		{Name: "nodes differ", History: sent + settled + read("2", " :node :n2", "[]") + others, Want: invalid, Says: "n2 lacks what n1 has"},
+		{Name: "all nodes lack it", History: sent + settled + read("1", " :node :n1", "[]") + read("2", " :node :n2", "[]"), Want: invalid, Says: "no node has it"},
+		{Name: "a node drops what it read, and is read first", Want: invalid, Says: "0 of 1 acknowledged, and 1 that had only been read",
+			History: sent + timedOut + read("1", " :node :n1", "[1 2]") + settled + read("1", " :node :n1", "[1]") + read("2", " :node :n2", "[1 2]")},
+		{Name: "a node drops what it read, and is read last", Want: invalid, Says: "n1 lacks what n2 has",
+			History: sent + timedOut + read("1", " :node :n1", "[1 2]") + settled + read("2", " :node :n2", "[1 2]") + read("1", " :node :n1", "[1]")},
+		{Name: "a node drops it between two final reads", Want: invalid,
+			History: sent + timedOut + settled + read("1", " :node :n1", "[1 2]") + read("1", " :node :n1", "[1]") + read("2", " :node :n2", "[1 2]")},
+		{Name: "a timed-out message may arrive between final reads", Want: valid,
+			History: sent + timedOut + settled + read("1", " :node :n1", "[1]") + read("2", " :node :n2", "[1 2]")},
 		{Name: "a node's last read counts", History: sent + settled + read("4", " :node :n1", "[]") + others, Want: valid},
 	})
 }

@@ -15,8 +15,12 @@ import (
 	"github.com/faultline/faultline/internal/checkers/formats/reader"
 )
 
-// grace is how long a check may take to notice that its context has ended.
-const grace = 2 * time.Second
+const (
+	// grace is how long a check may take to notice that its context has ended.
+	grace = 2 * time.Second
+	// leastPatience is the least time that a second reading of a file gets.
+	leastPatience = 10 * time.Second
+)
 
 // Judged is a history and its verdict.
 type Judged struct {
@@ -47,14 +51,14 @@ func ExpectedBytes(path string) int64 {
 
 // Check judges the file at path, or standard input if path is "-". The verdict
 // is unknown if ctx ends first. An error is the file's fault, and starts with the path.
-func Check(ctx context.Context, path string, check checkers.Checker) (Judged, error) {
+func Check(ctx context.Context, path string, check checkers.Checker, options Options) (Judged, error) {
 	type answer struct {
 		Judged
 		err error
 	}
 	answered := make(chan answer, 1)
 	go func() {
-		judged, err := readAndCheck(ctx, path, check)
+		judged, err := readAndCheck(ctx, path, check, options)
 		answered <- answer{judged, err}
 	}()
 	// A read from a silent pipe cannot be interrupted, so it is left behind.
@@ -68,19 +72,25 @@ func Check(ctx context.Context, path string, check checkers.Checker) (Judged, er
 	}
 }
 
-func readAndCheck(ctx context.Context, path string, check checkers.Checker) (Judged, error) {
+func readAndCheck(ctx context.Context, path string, check checkers.Checker, options Options) (Judged, error) {
 	read, err := reader.ReadFile(ctx, path)
 	if result, stopped := Stopped(ctx, err); stopped {
 		return Judged{Result: result}, nil
 	} else if err != nil {
 		return Judged{}, err
 	}
+	if read, err = options.Apply(read); err != nil {
+		return Judged{}, fmt.Errorf("%s: %w", path, err)
+	}
 	budget.ProgressOf(ctx)("checking", 0, 0)
+	began := time.Now()
 	result, err := check(ctx, read.Ops)
 	if err != nil {
 		return Judged{}, fmt.Errorf("%s: %w", path, err)
 	}
 	result.Warnings = append(read.Warnings, result.Warnings...)
+	d := doubts{Options: options, read: read, check: check, result: &result, patience: leastPatience + 3*time.Since(began)}
+	d.raise(ctx)
 	return Judged{result, read.Ops}, nil
 }
 

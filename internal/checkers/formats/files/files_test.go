@@ -29,7 +29,7 @@ func TestACheckThatIgnoresItsContextIsLeftBehind(t *testing.T) {
 		cancel()
 		<-t.Context().Done()
 		return checkers.Result{}, nil
-	})
+	}, files.Options{})
 	if err != nil || judged.Verdict != checkers.Unknown || !strings.Contains(judged.Reason, "interrupted") {
 		t.Fatalf("got %+v, %v", judged, err)
 	}
@@ -43,7 +43,7 @@ func TestTheMemoryLimitEndsACheckThatKeepsAllocating(t *testing.T) {
 		<-ctx.Done()
 		runtime.KeepAlive(held)
 		return checkers.Result{Verdict: checkers.Unknown, Reason: budget.Explain(context.Cause(ctx), "here")}, nil
-	})
+	}, files.Options{})
 	if err != nil || !strings.Contains(judged.Reason, "the memory limit of 32 MiB was reached") {
 		t.Fatalf("got %+v, %v", judged, err)
 	}

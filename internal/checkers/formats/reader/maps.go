@@ -119,11 +119,11 @@ func (p *parser) jsonMap() error {
 func (p *parser) jsonKey() (field, error) {
 	start := p.At
 	if key := p.PlainJSON(); key != nil && key[0] == '"' && p.Take(':') {
-		return fieldOf(key), nil
+		return p.record.field(key), nil
 	}
 	p.At, p.Out = start, p.Out[:0]
 	err := p.JSONKey()
-	return fieldOf(p.Out), err
+	return p.record.field(p.Out), err
 }
 
 func (p *parser) ednMap() error {
@@ -147,7 +147,7 @@ func (p *parser) ednMap() error {
 		if p.Out[0] == '{' {
 			return errors.New("a map stands where a key should; the entry before it is not closed")
 		}
-		name := fieldOf(p.Out)
+		name := p.record.field(p.Out)
 		p.Out = p.Out[:0]
 		if err := p.EDN(); err != nil {
 			return err

@@ -25,8 +25,9 @@ type parser struct {
 	// indexed says that some line has an index.
 	unordered int32
 	indexed   bool
-	// named is the first invocation by a process that is not a client.
-	named *history.Op
+	// namedClients says that a process with a name makes operations.
+	namedClients bool
+	fractions    map[int]float64
 }
 
 func newParser(ctx context.Context, source io.Reader, raw *countingReader, size int64) *parser {
@@ -77,8 +78,15 @@ func (p *parser) add(start int) error {
 	if p.unordered == 0 && (op.Index < 0 || (len(p.ops) > 0 && op.Index <= p.ops[len(p.ops)-1].Index)) {
 		p.unordered = op.Line
 	}
-	if p.named == nil && op.Type == history.Invoke && !op.Process.IsClient() && !op.Process.IsNemesis() {
-		p.named = new(*op)
+	p.namedClients = p.namedClients || actsAsClient(op)
+	if err := p.record.audit.note(&p.record, p.ops); err != nil {
+		return p.errorAt(start, err)
+	}
+	if p.record.fraction != 0 {
+		if p.fractions == nil {
+			p.fractions = map[int]float64{}
+		}
+		p.fractions[len(p.ops)] = p.record.fraction
 	}
 	p.ops = append(p.ops, *op)
 	return nil
@@ -107,7 +115,7 @@ func (p *parser) grow() error {
 	return err
 }
 
-func (p *parser) finish() History {
+func (p *parser) finish() (History, error) {
 	if p.unordered != 0 {
 		if p.indexed {
 			p.warn("line %d: the index is absent or does not ascend, so entries are numbered from 0 in the file's order", p.unordered)
@@ -116,14 +124,17 @@ func (p *parser) finish() History {
 			p.ops[i].Index = i
 		}
 	}
-	if p.named != nil {
-		p.warn("line %d: process %q invokes an operation, but only processes with numbers are clients; it is not checked",
-			p.named.Line, p.named.Process.Name)
+	if p.namedClients {
+		p.warn("%s", numberClients(p.ops))
 	}
 	if p.truncated {
 		p.warn("the compressed data is cut off; what came before the cut is checked")
 	}
-	return History{Ops: p.ops, Warnings: p.warnings}
+	doubts, err := p.record.audit.conclude(p.ops)
+	if err != nil {
+		return History{}, err
+	}
+	return History{Ops: p.ops, Warnings: append(p.warnings, doubts...), PossibleKeys: p.record.audit.possibleKeys(), fractions: p.fractions}, nil
 }
 
 // laterEntry matches a line that starts another entry.

@@ -22,6 +22,10 @@ type History struct {
 	Ops []history.Op
 	// Warnings says what was wrong with the file without preventing a check.
 	Warnings []string
+	// PossibleKeys names the unknown fields that every operation has, in a file that has no keys.
+	PossibleKeys []string
+	// fractions holds, by position in Ops, the part of a time that is below 1. It serves only to order the entries.
+	fractions map[int]float64
 }
 
 // Error says where and why a file could not be read.
@@ -79,7 +83,7 @@ func Read(ctx context.Context, r io.Reader, size int64) (History, error) {
 	if err := p.parse(); err != nil {
 		return History{}, err
 	}
-	return p.finish(), nil
+	return p.finish()
 }
 
 type countingReader struct {

@@ -2,6 +2,7 @@ package reader
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"math/bits"
@@ -67,6 +68,10 @@ func fieldOf(key []byte) field {
 type record struct {
 	op   history.Op
 	seen uint16
+	// unknown holds the entry's other fields, and fraction the part of its time that is below 1.
+	unknown  fieldSet
+	fraction float64
+	audit    fieldAudit
 	// words and names hold the few strings that most lines repeat.
 	words, names map[string]string
 	// values is a block that many values share, which saves an allocation each.
@@ -75,6 +80,16 @@ type record struct {
 
 func (r *record) reset() {
 	r.op, r.seen = history.Op{Index: -1, Time: history.NoTime}, 0
+	r.unknown, r.fraction = 0, 0
+}
+
+// field is fieldOf, but it notes an unknown field.
+func (r *record) field(key []byte) field {
+	name := fieldOf(key)
+	if name == fieldOther {
+		r.unknown |= r.audit.unknownField(key)
+	}
+	return name
 }
 
 func (r *record) set(name field, value []byte) error {
@@ -99,7 +114,7 @@ func (r *record) set(name field, value []byte) error {
 			r.op.Index = int(n)
 		}
 	case fieldTime:
-		r.op.Time = nanoseconds(value)
+		r.op.Time, r.fraction = nanoseconds(value)
 	case fieldNode:
 		r.op.Node = intern(&r.names, value, unquote)
 	case fieldKey:
@@ -160,11 +175,15 @@ func (r *record) complete() error {
 		}
 	}
 	required := uint16(1<<fieldType | 1<<fieldProcess)
-	if r.op.Process.IsClient() {
+	if r.op.Process.IsClient() || actsAsClient(&r.op) {
 		required |= 1 << fieldF
 	}
 	if missing := required &^ r.seen; missing != 0 {
-		return fmt.Errorf("the entry has no %q", fieldNames[bits.TrailingZeros16(missing)])
+		message := fmt.Sprintf("the entry has no %q", fieldNames[bits.TrailingZeros16(missing)])
+		if r.unknown != 0 {
+			message += "; it has the unknown " + Quote(r.audit.namesOf(r.unknown))
+		}
+		return errors.New(message)
 	}
 	return nil
 }
@@ -226,13 +245,21 @@ func natural(digits []byte) (n int64, ok bool) {
 	return n, true
 }
 
-// nanoseconds is lenient, because the order of lines and not their time decides what came first.
-func nanoseconds(value []byte) time.Duration {
+// nanoseconds reads a number, or a date as RFC 3339 writes it. It refuses nothing,
+// because by default the order of lines and not their time decides what came first.
+func nanoseconds(value []byte) (whole time.Duration, fraction float64) {
 	if n, ok := natural(value); ok {
-		return time.Duration(n)
+		return time.Duration(n), 0
 	}
-	if n, err := strconv.ParseFloat(string(bytes.Trim(value, `"`)), 64); err == nil && n >= 0 && n < math.MaxInt64 {
-		return time.Duration(n)
+	value = bytes.Trim(value, `"`)
+	if n, ok := natural(value); ok && len(value) > 0 {
+		return time.Duration(n), 0
 	}
-	return history.NoTime
+	if n, err := strconv.ParseFloat(string(value), 64); err == nil && n >= 0 && n < math.MaxInt64 {
+		return time.Duration(n), n - math.Floor(n)
+	}
+	if date, err := time.Parse(time.RFC3339Nano, strings.Replace(string(value), " ", "T", 1)); err == nil && date.Unix() >= 0 {
+		return date.Sub(time.Unix(0, 0)), 0
+	}
+	return history.NoTime, 0
 }

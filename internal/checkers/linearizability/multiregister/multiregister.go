@@ -58,6 +58,9 @@ func newCheck(p params.Values) objects.Check {
 				return objects.Outcome{Err: err}
 			}
 		}
+		if !r.hasReads() && !search.Succeeded(o, "read") {
+			return search.Unobserved
+		}
 		problem := search.Problem[string]{
 			Initial: r.number(initial), Step: r.step, States: r.states, Describe: r.describe, Source: r.source,
 			Call: func(i int32) model.Call { return o.Calls[i] },
@@ -70,6 +73,12 @@ func newCheck(p params.Values) objects.Check {
 		}
 		return problem.Check(ctx, o, quick)
 	}
+}
+
+func (r *registers) hasReads() bool {
+	return slices.ContainsFunc(r.transactions, func(steps []access) bool {
+		return slices.ContainsFunc(steps, func(a access) bool { return !a.write })
+	})
 }
 
 // decode returns the steps of a call that say something: those of a failed one do not, nor unanswered reads.

@@ -66,7 +66,24 @@ func (r *register) writerBefore(value, position int32) int32 {
 	return found
 }
 
+// plainestOverwriter returns an update that ran wholly between a value's writer and
+// its stale observer, as that needs no further argument. The fallback is an access
+// that ran between them, and may be only a read of the newer value.
+func (r *register) plainestOverwriter(observer, writer, fallback int32) int32 {
+	stale, after := r.accesses[observer], none
+	if writer != none {
+		after = r.accesses[writer].end
+	}
+	for i := observer - 1; i >= 0 && r.accesses[i].start > after; i-- {
+		if a := r.accesses[i]; a.to != none && a.to != stale.from && a.end < stale.start {
+			return i
+		}
+	}
+	return fallback
+}
+
 func (r *register) stale(observer, writer, later int32) checkers.Violation {
+	later = r.plainestOverwriter(observer, writer, later)
 	origin, source := "the register had held its initial value", none
 	if writer != none {
 		origin = r.describe(writer) + " had completed"
@@ -155,9 +172,53 @@ func (c chains) cycle(cas int32) []checkers.Violation {
 		"%s took effect, but its first value can only have come from its second", c.describe(cas))}
 }
 
+// links says by which compare-and-sets the value of one access leads to that of
+// another on the same chain, in either direction. It is empty if they have one value.
+func (c chains) links(a, b int32) string {
+	from, to := c.earliestValue(a), c.accesses[b].leaves()
+	path := c.path(from, to)
+	if len(path) == 0 && a != none {
+		from, to = c.earliestValue(b), c.accesses[a].leaves()
+		path = c.path(from, to)
+	}
+	if len(path) == 0 {
+		return ""
+	}
+	by := c.describe(path[0])
+	if last := len(path) - 1; last == 1 {
+		by += " and " + c.describe(path[last])
+	} else if last > 1 {
+		by = fmt.Sprintf("a series of %d, from %s to %s", len(path), by, c.describe(path[last]))
+	}
+	return fmt.Sprintf(". The value %s became %s by %s, which leaves no room for another write between the two", c.show(from), c.show(to), by)
+}
+
+// earliestValue returns the value that an access saw or, if it is a plain write, that it wrote. None stands for the start.
+func (c chains) earliestValue(i int32) int32 {
+	if i == none {
+		return initial
+	}
+	if a := c.accesses[i]; a.from != none {
+		return a.from
+	}
+	return c.accesses[i].to
+}
+
+// path returns the compare-and-sets that lead from one value to another, or nil.
+func (c chains) path(from, to int32) (links []int32) {
+	for from != to {
+		link := c.successor[from]
+		if link == none || len(links) == len(c.accesses) {
+			return nil
+		}
+		links, from = append(links, link), c.accesses[link].to
+	}
+	return links
+}
+
 func (c chains) backwards(early, late int32) []checkers.Violation {
 	return []checkers.Violation{c.violation("order", c.proof(early, late),
-		"%s completed before %s began, but their values put them in the opposite order", c.describe(early), c.describe(late))}
+		"%s completed before %s began, but their values put them in the opposite order%s", c.describe(early), c.describe(late), c.links(early, late))}
 }
 
 // overlap explains two chains that must each come before the other. The initial value's has no first.
@@ -166,7 +227,10 @@ func (c chains) overlap(a, b span) []checkers.Violation {
 	if a.first != none {
 		seen = fmt.Sprintf("%s completed before %s began", c.describe(a.first), c.describe(b.last))
 	}
+	why := c.links(a.first, a.last) + c.links(b.first, b.last)
+	if why == "" {
+		why = ". The register went back to an overwritten value, which nothing wrote again"
+	}
 	return []checkers.Violation{c.violation("stale-read", c.proof(a.first, a.last, b.first, b.last),
-		"%s, and %s completed before %s began. The register went back to an overwritten value, which nothing wrote again",
-		seen, c.describe(b.first), c.describe(a.last))}
+		"%s, and %s completed before %s began%s", seen, c.describe(b.first), c.describe(a.last), why)}
 }

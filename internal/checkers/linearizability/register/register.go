@@ -7,6 +7,7 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/budget"
+	"github.com/faultline/faultline/internal/checkers/linearizability/search"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
 	"github.com/faultline/faultline/internal/params"
@@ -25,6 +26,9 @@ func newCheck(p params.Values) objects.Check {
 		r, err := decode(o, start, nilIsAny)
 		if err != nil {
 			return objects.Outcome{Err: err}
+		}
+		if !search.Succeeded(o, "read", "cas") {
+			return search.Unobserved
 		}
 		violations := r.checkObservations()
 		if len(violations) == 0 && !r.hasUniqueValues() {
