@@ -23,6 +23,8 @@ type Outcome struct {
 	Undecided string
 	// Idle says that nothing was at stake on the object, so that Undecided counts only if all are idle.
 	Idle bool
+	// IdleWarning is a warning that likewise counts only if all are idle.
+	IdleWarning string
 	// Figures holds measurements by name.
 	Figures map[string]history.Value
 	// Warnings holds things worth knowing that do not change the verdict.
@@ -74,6 +76,9 @@ func Judge(ctx context.Context, all []Object, check Check) (checkers.Result, err
 		if outcome.Undecided != "" && (allIdle || !outcome.Idle) {
 			findings.Undecided("%s", outcome.Undecided)
 		}
+	}
+	if allIdle && len(outcomes) > 0 && outcomes[0].IdleWarning != "" {
+		findings.Warn("%s", outcomes[0].IdleWarning)
 	}
 	addNotes(&findings, all, outcomes)
 	if len(failed) > 0 {

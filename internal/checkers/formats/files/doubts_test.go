@@ -78,7 +78,8 @@ func TestADoubtfulFileNeverGetsASilentVerdict(t *testing.T) {
 		"the completion counts":       {history: versioned, options: files.Options{Written: files.Completion}, want: valid},
 		"a read of null": {history: write1 + op("1", "read", "", ":value nil"), want: invalid, says: "nil-read=any",
 			options: files.Options{AnyNullRead: historytest.Checker(t, register.Model, "nil-read=any")}},
-		"no read": {history: write1, want: unknown, says: "no read succeeded"},
+		"no read":          {history: write1, want: valid, says: "no read succeeded"},
+		"every read fails": {history: write1 + "{:process 1 :type :invoke :f :read} {:process 1 :type :fail :f :read}", want: unknown, says: "no read succeeded"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "history.edn")

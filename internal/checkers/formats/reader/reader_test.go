@@ -207,3 +207,10 @@ func TestIndexesAreKeptOnlyIfTheyAscend(t *testing.T) {
 		t.Errorf("got %+v", h)
 	}
 }
+
+func TestATransactionMayLackItsFAndItsProcess(t *testing.T) {
+	h, err := read("{:type :ok :value [[:append 1 2]]} {:type :ok :value [[:r 1 [2]]]}")
+	if err != nil || h.Ops[0].F != "txn" || !h.Ops[1].Process.IsClient() || h.Ops[0].Process == h.Ops[1].Process {
+		t.Errorf("got %+v, %v", h.Ops, err)
+	}
+}

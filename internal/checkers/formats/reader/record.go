@@ -72,6 +72,8 @@ type record struct {
 	unknown  fieldSet
 	fraction float64
 	audit    fieldAudit
+	// anonymous counts the transactions so far that named no process.
+	anonymous int
 	// words and names hold the few strings that most lines repeat.
 	words, names map[string]string
 	// values is a block that many values share, which saves an allocation each.
@@ -174,6 +176,7 @@ func (r *record) complete() error {
 			r.op.Process = history.Process{Client: n}
 		}
 	}
+	r.completeTransaction()
 	required := uint16(1<<fieldType | 1<<fieldProcess)
 	if r.op.Process.IsClient() || actsAsClient(&r.op) {
 		required |= 1 << fieldF
@@ -186,6 +189,21 @@ func (r *record) complete() error {
 		return errors.New(message)
 	}
 	return nil
+}
+
+// firstAnonymous is the process of the first transaction that names none.
+const firstAnonymous = 1_000_000
+
+// completeTransaction supplies what Elle's files leave out of a transaction: its
+// f and, if it stands without an invocation, its process.
+func (r *record) completeTransaction() {
+	if r.seen&(1<<fieldF) == 0 && r.op.Process.IsClient() && strings.HasPrefix(string(r.op.Value), `[["`) {
+		r.op.F, r.seen = "txn", r.seen|1<<fieldF
+	}
+	if r.seen&(1<<fieldProcess) == 0 && r.op.F == "txn" && r.op.Type != history.Invoke {
+		r.op.Process.Client, r.seen = firstAnonymous+r.anonymous, r.seen|1<<fieldProcess
+		r.anonymous++
+	}
 }
 
 func (r *record) value(value []byte) history.Value {

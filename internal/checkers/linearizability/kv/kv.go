@@ -65,7 +65,7 @@ func check(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
 		s.operations[i], problem.Ops = op, append(problem.Ops, search.NewOp(i, c, op.kind, class))
 	}
 	if len(s.results) == 0 {
-		return search.Unobserved
+		return search.Unobserved(search.Tried(o, "get"))
 	}
 	slices.Sort(s.results)
 	s.results = slices.Compact(s.results)

@@ -59,7 +59,7 @@ func newCheck(p params.Values) objects.Check {
 			}
 		}
 		if !r.hasReads() && !search.Succeeded(o, "read") {
-			return search.Unobserved
+			return search.Unobserved(r.triedToRead())
 		}
 		problem := search.Problem[string]{
 			Initial: r.number(initial), Step: r.step, States: r.states, Describe: r.describe, Source: r.source,
@@ -78,6 +78,14 @@ func newCheck(p params.Values) objects.Check {
 func (r *registers) hasReads() bool {
 	return slices.ContainsFunc(r.transactions, func(steps []access) bool {
 		return slices.ContainsFunc(steps, func(a access) bool { return !a.write })
+	})
+}
+
+// triedToRead reports whether any call, whatever its outcome, has a step that reads.
+func (r *registers) triedToRead() bool {
+	return search.Tried(r.Object, "read") || slices.ContainsFunc(r.Calls, func(c model.Call) bool {
+		steps, _ := r.Argument(c).List()
+		return slices.ContainsFunc(steps, func(step history.Value) bool { return strings.HasPrefix(strings.ToLower(string(step)), `["r`) })
 	})
 }
 

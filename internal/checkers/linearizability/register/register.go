@@ -28,7 +28,7 @@ func newCheck(p params.Values) objects.Check {
 			return objects.Outcome{Err: err}
 		}
 		if !search.Succeeded(o, "read", "cas") {
-			return search.Unobserved
+			return search.Unobserved(search.Tried(o, "read"))
 		}
 		violations := r.checkObservations()
 		if len(violations) == 0 && !r.hasUniqueValues() {
