@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"os"
-	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
@@ -21,8 +20,9 @@ func shrinkCommand() *cobra.Command {
 		Use:   "shrink RUN",
 		Short: "Cut a failing run down to its essence",
 		Long: `Remove and shorten a failing run's faults, operations, clients, nodes and time,
-while the same property still fails under the same assumptions. The result is an
-ordinary run folder, whose test.yaml can be committed as a regression test.
+while the same anomaly still shows and the system is asked to survive no more
+than before. The result is an ordinary run folder, whose test.yaml can be
+committed as a regression test.
 
 On sim this is exact. On real backends each candidate is run several times, and
 the result says how often it fails.`,
@@ -33,11 +33,9 @@ the result says how often it fails.`,
 			if command.Flags().Changed("budget") && budget <= 0 {
 				return spec.Errorf("", "--budget: the value must be above 0")
 			}
-			var latest atomic.Pointer[outcome.Shrunk]
-			latest.Store(&outcome.Shrunk{})
-			stop := terminal.ShowProgress(os.Stderr, func() string { return terminal.ShrinkProgress(*latest.Load()) })
+			progress, stop := terminal.WatchShrink(os.Stderr)
 			result, err := shrink.Folder(command.Context(), args[0], shrink.Options{
-				NewDir: flags.dir, Budget: budget.D(), Progress: func(s outcome.Shrunk) { latest.Store(&s) },
+				NewDir: flags.dir, Budget: budget.D(), Progress: progress,
 			})
 			if stop(); errors.Is(err, shrink.ErrNotReproduced) {
 				terminal.New(os.Stderr).Linef("faultline: %s was not shrunk: %v", args[0], err)

@@ -79,7 +79,7 @@ func checkShrinks(t *testing.T, test spec.Test) {
 	if !slices.Equal(again.History, result.History) {
 		t.Error("its test file alone gives another history")
 	}
-	if again.Property() != failed.Property() || !slices.Equal(again.Broken(), failed.Broken()) {
+	if again.Property() != failed.Property() || again.Anomaly() != failed.Anomaly() || !slices.Equal(again.Broken(), failed.Broken()) {
 		t.Errorf("it breaks %q with %v broken, and the original %q with %v", again.Property(), again.Broken(), failed.Property(), failed.Broken())
 	}
 	committed.Bug = ""

@@ -5,12 +5,14 @@ import (
 	"github.com/faultline/faultline/internal/run/resolve"
 )
 
-// fair reports whether a candidate respects what the planner respects and no run
-// measures: that enough nodes survive. What its parent did not respect is let be.
-func fair(candidate, parent *resolve.Plan) bool {
-	return spareNodes(candidate) >= min(0, spareNodes(parent))
+// fair reports whether a candidate asks no more of the system than the original
+// did. No run measures that, as a user's system states no assumptions.
+func (s *search) fair(candidate *resolve.Plan) bool {
+	return spareNodes(candidate) >= min(0, spareNodes(s.best.plan)) &&
+		demandsOf(candidate).within(s.demands) && !widensAFault(candidate, s.best.plan)
 }
 
+// spareNodes returns how many more nodes survive for good than the system needs. It may be negative.
 func spareNodes(plan *resolve.Plan) int {
 	profile := plan.Terms.Profile
 	if !profile.CrashForever {
@@ -25,10 +27,10 @@ func spareNodes(plan *resolve.Plan) int {
 	return spare
 }
 
-// couldPass reports whether a failure will do as a regression test: with the bug
-// fixed it should be valid, not unknown because too little happens in it. Where
-// the bug can be switched off, that is tried. Elsewhere, each kind of operation
-// that it still makes must still succeed at least once.
+// couldPass reports whether a failure will do as a regression test. With the bug
+// fixed it should be valid, and not unknown because too little happens in it. A
+// planted bug can be switched off to find out. For any other, each kind of
+// operation that the test still makes must still succeed at least once.
 func (s *search) couldPass(f failure) bool {
 	if s.hasControl {
 		return !s.controlsEach || s.passesWithoutBug(f.plan)

@@ -22,8 +22,8 @@ func (f failure) faultsDuring(from, to time.Duration) []nemesis.Fault {
 	})
 }
 
-// focusFaults guesses that only the faults in force at the witness's end matter,
-// or those during all of it, or the last before it.
+// focusFaults tries three guesses at the faults that matter: those in force when the
+// witness ends, those that overlap the witness, and the last one to start before its end.
 func (s *search) focusFaults() {
 	from, to := s.best.witnessSpan()
 	all, earlier := s.best.plan.Schedule, s.best.faultsDuring(0, to)

@@ -46,7 +46,8 @@ func (s *search) removeClients() {
 	}
 }
 
-// slowClients is how a real run loses operations, as no turn meets the same state twice.
+// slowClients halves the rate. Choosing single turns would be useless in real
+// time, where a turn meets a different state in every run.
 func (s *search) slowClients() {
 	const leastRate = 25 // with less, a short fault may meet too few operations
 	for s.best.plan.Test.Rate >= 2*leastRate && s.best.plan.Test.Turns == nil && s.try(func(t *spec.Test) { t.Rate /= 2 }) {

@@ -27,7 +27,8 @@ func (s *search) tryFounders(kept []string) bool {
 	return len(kept) > 0 && s.try(func(t *spec.Test) { keepFounders(t, s.best.plan.Founders, kept) })
 }
 
-// keepFounders leaves them their names, on which their timers and links draw.
+// keepFounders removes the other nodes from a test, and the faults that hit only them.
+// The kept nodes keep their names, because a node's random timings follow from its name.
 func keepFounders(t *spec.Test, all, kept []string) {
 	t.Nodes, t.Names = len(kept), nil
 	for i, name := range kept {

@@ -11,10 +11,12 @@ const (
 	reliable = 8
 )
 
-// shrinkReal asks little of a change that removes a fault, which is what a reader
-// gains most from, and much of guesses and of the others. Each change can make the
-// failure rarer, so an unreliable result gives way to an earlier stage, if that is
-// reliable or fails twice as often.
+// shrinkReal shrinks a test that may fail in one run and pass in the next.
+//
+// It goes in stages. Removing a fault helps a reader most, so that needs the least
+// proof; the other edits must fail several times in a row. Every edit can still make
+// the failure rarer, so in the end the stages are replayed, the smallest first. The
+// result is the first that is reliable, or else one that fails clearly more often than the smaller ones.
 func (s *search) shrinkReal() {
 	stages := []failure{s.best}
 	for _, stage := range []struct {
@@ -45,15 +47,15 @@ func (s *search) shrinkReal() {
 	}
 }
 
-// reserveTime ends the search early enough to replay its result and the stage
-// before, but not before half the time left.
+// reserveTime sets the end of the search so that there is time to replay two
+// stages afterwards. It never reserves more than half of the time that is left.
 func (s *search) reserveTime() {
 	t := s.best.plan.Test
 	oneRun := max(s.lastRun, t.Duration.D()+t.Settle.D())
 	s.searchEnd = s.deadline.Add(-min(2*replays*oneRun, time.Until(s.deadline)/2))
 }
 
-// measure leaves the last of the replays to store.
+// measure counts how often a test fails. It makes all the replays but one, since storing the result makes the last.
 func (s *search) measure(f failure) (hits, runs int) {
 	for ; runs < replays-1 && s.ctx.Err() == nil && time.Until(s.deadline) > 2*s.lastRun; runs++ {
 		if _, failed := s.run(f.plan); failed {

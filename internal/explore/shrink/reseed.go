@@ -10,7 +10,7 @@ import (
 const (
 	// screenful is a history that is short enough to read as it is.
 	screenful = 60
-	// mostSeeds and mostWork bound the search by what it does, not by time, so that it repeats.
+	// Limits on seeds and work, unlike one on time, give the same result on every machine.
 	mostSeeds = 200
 	mostWork  = 10_000_000
 )
@@ -33,6 +33,7 @@ func (s *search) reseed(original failure) {
 	}
 }
 
+// restartFrom shrinks another run with the same failure, and keeps the result if it beats the best so far.
 func (s *search) restartFrom(found failure) {
 	before := s.best
 	s.accept(found)
@@ -41,8 +42,8 @@ func (s *search) restartFrom(found failure) {
 	}
 }
 
-// variant returns the best test on another seed and fewer nodes: by turns with its
-// own faults, and with the original's kinds of fault planned anew.
+// variant returns the best test on another seed and with so many nodes. Odd tries
+// keep its schedule, and even ones plan the original's kinds of fault anew.
 func (s *search) variant(original failure, nodes int, try uint64) spec.Test {
 	test := s.best.plan.Pinned()
 	keepFounders(&test, s.best.plan.Founders, s.best.plan.Founders[:nodes])

@@ -22,9 +22,10 @@ type failure struct {
 	execute.Record
 }
 
-// proof says how a candidate shows that it fails: hits times, before misses runs that do not.
+// proof says what it takes to keep a candidate: it must fail in hits runs before it has passed in misses runs.
 type proof struct{ hits, misses int }
 
+// search is the state of one shrink.
 type search struct {
 	ctx      context.Context
 	execute  func(context.Context, *resolve.Plan, execute.Options) (execute.Record, error)
@@ -33,11 +34,13 @@ type search struct {
 	// The search stops at searchEnd, which leaves time to measure the result by the deadline.
 	searchEnd, deadline time.Time
 
-	property string
-	broken   []string
-	proof    proof
-	// hasControl says that the run is valid with its planted bug switched off,
-	// and controlsEach that each candidate must show that it is too.
+	// property, anomaly and broken identify the failure, and demands is what the original asked of the system.
+	property, anomaly string
+	broken            []string
+	demands           demands
+	proof             proof
+	// hasControl says that the original is valid with its planted bug switched off.
+	// With controlsEach, every candidate is run that way too, and must be valid.
 	hasControl, controlsEach bool
 
 	best failure
@@ -48,6 +51,7 @@ type search struct {
 	work int
 	// lastRun is the wall time of the latest run.
 	lastRun time.Duration
+	// account is what the user is told, as progress and in the end.
 	account outcome.Shrunk
 }
 
@@ -55,7 +59,7 @@ func newSearch(ctx context.Context, plan *resolve.Plan, failed execute.Record, b
 	deadline, size := time.Now().Add(budget), sizeOf(plan, failed)
 	return &search{
 		ctx: ctx, execute: execute.Execute, exact: plan.Exact(), searchEnd: deadline, deadline: deadline,
-		property: failed.Property(), broken: failed.Broken(), proof: proof{1, 1},
+		property: failed.Property(), anomaly: failed.Anomaly(), broken: failed.Broken(), demands: demandsOf(plan), proof: proof{1, 1},
 		best: failure{plan, failed}, refused: map[uint64]bool{},
 		account: outcome.Shrunk{Before: size, After: size, Exact: plan.Exact()},
 	}
@@ -63,9 +67,11 @@ func newSearch(ctx context.Context, plan *resolve.Plan, failed execute.Record, b
 
 // same reports whether a run shows the failure that is being shrunk.
 func (s *search) same(record execute.Record) bool {
-	return record.Verdict == checkers.Invalid && !record.Interrupted && record.Property() == s.property && slices.Equal(record.Broken(), s.broken)
+	return record.Verdict == checkers.Invalid && !record.Interrupted && record.Property() == s.property &&
+		record.Anomaly() == s.anomaly && slices.Equal(record.Broken(), s.broken)
 }
 
+// over reports whether the time for searching is up.
 func (s *search) over() bool {
 	if s.ctx.Err() != nil || time.Now().After(s.searchEnd) {
 		s.account.OutOfTime = true
@@ -92,7 +98,7 @@ func (s *search) fails(test spec.Test) (found failure, ok bool) {
 		return found, false
 	}
 	plan, err := resolve.ResolveWith(test, s.best.plan.Parts)
-	if err != nil || !fair(plan, s.best.plan) {
+	if err != nil || !s.fair(plan) {
 		return found, false
 	}
 	key := fingerprint(plan)
@@ -135,6 +141,7 @@ func (s *search) repeat(passes ...func()) {
 	}
 }
 
+// shrinkExact shrinks a test whose seed repeats its history.
 func (s *search) shrinkExact() error {
 	record, err := s.execute(s.ctx, s.best.plan, execute.Options{})
 	if s.account.Attempts++; err != nil {
@@ -148,7 +155,8 @@ func (s *search) shrinkExact() error {
 	s.hasControl = original.plan.Test.Bug != "" && s.passesWithoutBug(original.plan)
 	s.reduce()
 	s.reseed(original)
-	// The control doubles the runs, and most results pass it unasked.
+	// Running the control of every candidate would double the work, and most results
+	// pass it anyway. So only the result is checked, and if it does not pass we start again.
 	if s.hasControl && !s.over() && !s.passesWithoutBug(s.best.plan) {
 		s.controlsEach = true
 		s.accept(original)
@@ -158,13 +166,13 @@ func (s *search) shrinkExact() error {
 	return nil
 }
 
-// reduce cuts time first, which makes every later run cheaper.
+// reduce makes every pass until none helps. It cuts time first, which makes every later run cheaper.
 func (s *search) reduce() {
 	s.repeat(s.cutEnd, s.focusFaults, s.removeFaults, s.focusTurns, s.removeTurns, s.removeNodes, s.removeClients)
 	s.repeat(s.simplifyFaults, s.shortenFaults, s.cutEnd, s.removeFaults, s.removeTurns)
 }
 
-// fingerprint tells apart all the tests that shrinking makes of one.
+// fingerprint hashes the parts of a test that shrinking edits.
 func fingerprint(plan *resolve.Plan) uint64 {
 	t, digest := plan.Test, fnv.New64a()
 	_ = json.NewEncoder(digest).Encode(struct { // these are all plain values

@@ -37,10 +37,15 @@ func TestMinimiseKeepsExactlyWhatIsNeeded(t *testing.T) {
 // imagined returns a search whose runs are judged by a function, with nothing started.
 func imagined(t *testing.T, on spec.Backend, judge func(*resolve.Plan) checkers.Result) *search {
 	t.Helper()
-	plan, err := resolve.Resolve(spec.Test{
+	return imaginedTest(t, spec.Test{
 		System: "quorum", On: on, Seed: new(uint64(1)), Duration: text.Duration(time.Minute),
 		Faults: spec.Faults{nemesis.Partition, nemesis.Crash, nemesis.Pause},
-	})
+	}, judge)
+}
+
+func imaginedTest(t *testing.T, test spec.Test, judge func(*resolve.Plan) checkers.Result) *search {
+	t.Helper()
+	plan, err := resolve.Resolve(test)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -77,6 +82,48 @@ func TestShrinkingNeverSlipsToAnotherFailure(t *testing.T) {
 	}
 	if got := s.best.plan; len(got.Schedule) != 1 || !has(got, nemesis.Crash) || got.Test.Nodes != 3 || got.Test.Clients != 1 {
 		t.Errorf("got %d nodes, %d clients and the faults %+v", got.Test.Nodes, got.Test.Clients, got.Schedule)
+	}
+}
+
+func TestTheAnomalyStaysTheSame(t *testing.T) {
+	s := imagined(t, spec.OnSim, func(plan *resolve.Plan) checkers.Result {
+		result := violation("stale")
+		if !has(plan, nemesis.Pause) {
+			result.Violations[0].Details = map[string]history.Value{"anomaly": history.Text("another")}
+		}
+		return result
+	})
+	if err := s.shrinkExact(); err != nil || len(s.best.plan.Schedule) != 1 || !has(s.best.plan, nemesis.Pause) {
+		t.Errorf("got %+v, %v", s.best.plan.Schedule, err)
+	}
+}
+
+// In each case any run that still has its faults fails, however few the nodes.
+func TestAShrunkTestAsksNoMoreOfTheSystem(t *testing.T) {
+	fault := func(kind nemesis.Kind, at time.Duration, shape nemesis.Shape, nodes ...string) nemesis.Fault {
+		return nemesis.Fault{Kind: kind, At: text.Duration(at), Shape: shape, Nodes: nodes}
+	}
+	for name, c := range map[string]struct {
+		schedule  nemesis.Schedule
+		wantNodes int
+	}{
+		"one crash":               {nemesis.Schedule{fault(nemesis.Crash, 0, nemesis.One, "n1")}, 3},
+		"one crash, not named":    {nemesis.Schedule{fault(nemesis.Crash, 0, nemesis.One)}, 3},
+		"the majority is named":   {nemesis.Schedule{fault(nemesis.Partition, 0, nemesis.Halves, "n1", "n2", "n3", "n4")}, 3},
+		"a crash beside a pause":  {nemesis.Schedule{fault(nemesis.Crash, 0, nemesis.One, "n1"), fault(nemesis.Pause, 1, nemesis.One, "n2")}, 5},
+		"one crash, and then all": {nemesis.Schedule{fault(nemesis.Crash, 0, nemesis.One, "n1"), fault(nemesis.Crash, 1, nemesis.All)}, 3},
+		"all crash":               {nemesis.Schedule{fault(nemesis.Crash, 0, nemesis.All)}, 1},
+	} {
+		test := spec.Test{System: "quorum", Nodes: 7, Seed: new(uint64(1)), Schedule: c.schedule}
+		s := imaginedTest(t, test, func(plan *resolve.Plan) checkers.Result {
+			if len(plan.Schedule) < len(c.schedule) {
+				return checkers.Result{Verdict: checkers.Valid}
+			}
+			return violation("stale")
+		})
+		if s.repeat(s.removeNodes); s.best.plan.Test.Nodes != c.wantNodes {
+			t.Errorf("%s: %v are left, want %d nodes", name, s.best.plan.Founders, c.wantNodes)
+		}
 	}
 }
 

@@ -1,9 +1,3 @@
-// Package shrink cuts a failing run down. It removes and shortens faults,
-// operations, clients, nodes and time, and keeps each change after which the same
-// property still fails under the same assumptions.
-//
-// It never touches a test's timeout, settling time or parameters: with too little
-// of those a correct system fails too, and the result would prove nothing.
 package shrink
 
 import (
@@ -79,6 +73,15 @@ func Folder(ctx context.Context, dir string, options Options) (Result, error) {
 	if stored.Verdict != checkers.Invalid {
 		return Result{}, spec.Errorf("", "%s is %s, and only an invalid run can be shrunk", dir, stored.Verdict)
 	}
+	return Run(ctx, plan, stored, options)
+}
+
+// Run shrinks an invalid run of the plan into a new run folder. The plan's parts are
+// kept, so it may hold a node, a workload or a checker of the calling program's own.
+func Run(ctx context.Context, plan *resolve.Plan, failed execute.Record, options Options) (Result, error) {
+	if failed.Verdict != checkers.Invalid || len(failed.Violations) == 0 {
+		return Result{}, errors.New("only a run with a violation can be shrunk")
+	}
 	out, err := options.NewDir(plan.Test.Name + "-shrunk")
 	if err != nil {
 		return Result{}, err
@@ -86,7 +89,7 @@ func Folder(ctx context.Context, dir string, options Options) (Result, error) {
 	if entries, err := os.ReadDir(out); len(entries) > 0 || err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return Result{}, spec.Errorf("", "%s is not an empty folder, and nothing is ever overwritten; choose another", out)
 	}
-	s := newSearch(ctx, plan, stored, cmp.Or(options.Budget, DefaultBudget(plan.Exact())))
+	s := newSearch(ctx, plan, failed, cmp.Or(options.Budget, DefaultBudget(plan.Exact())))
 	s.progress = options.Progress
 	if s.exact {
 		err = s.shrinkExact()

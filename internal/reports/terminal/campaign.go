@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/faultline/faultline/internal/reports/digest"
@@ -102,8 +103,26 @@ func campaignProgress(p outcome.CampaignProgress) string {
 	return line
 }
 
-// ShrinkProgress words how far a shrink has come.
-func ShrinkProgress(s outcome.Shrunk) string {
+// WatchShrink returns a function to call after each of a shrink's runs. It shows
+// progress until stop is called: live on a terminal, and otherwise as a line for
+// the first run, a line every few seconds while the test shrinks, and one a minute while it does not.
+func WatchShrink(out *os.File) (progress func(outcome.Shrunk), stop func()) {
+	if IsTerminal(out) {
+		var latest atomic.Pointer[outcome.Shrunk]
+		latest.Store(&outcome.Shrunk{})
+		return func(s outcome.Shrunk) { latest.Store(&s) }, ShowProgress(out, func() string { return shrinkProgress(*latest.Load()) })
+	}
+	var shown outcome.Size
+	var shownAt time.Time
+	return func(s outcome.Shrunk) {
+		if since := time.Since(shownAt); since >= time.Minute || since >= 2*time.Second && s.After != shown {
+			shown, shownAt = s.After, time.Now()
+			fmt.Fprintln(out, shrinkProgress(s))
+		}
+	}, func() {}
+}
+
+func shrinkProgress(s outcome.Shrunk) string {
 	return fmt.Sprintf("shrinking: %d of %d lines and %d of %d faults are left after %s",
 		s.After.Lines, s.Before.Lines, s.After.Faults, s.Before.Faults, digest.Plural(s.Attempts, "run"))
 }
