@@ -40,7 +40,7 @@ func (test Test) translate() (given spec.Test, parts resolve.Parts, err error) {
 		return given, parts, err
 	}
 	if test.System.New != nil {
-		parts.System = test.ownSystem(given.Faults)
+		parts.System, parts.OwnSystem = test.ownSystem(given.Faults), true
 		given.Faults = nil
 	}
 	if err := test.ownWorkloadAndModel(&parts); err != nil {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/run/catalogue"
-	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -22,7 +22,7 @@ func addCompletions(command *cobra.Command) {
 		return names, cobra.ShellCompDirectiveDefault
 	}
 	for flag, choices := range map[string]func(args []string, typed string) []string{
-		"on":       func([]string, string) []string { return strings.Fields(text.Join(spec.Backends(), " ")) },
+		"on":       func([]string, string) []string { return strings.Fields(text.Join(launch.Backends(), " ")) },
 		"workload": workloadChoices,
 		"faults":   faultChoices,
 		"bug":      bugChoices,
@@ -44,7 +44,7 @@ func faultChoices(_ []string, typed string) []string {
 	earlier := typed[:strings.LastIndexByte(typed, ',')+1]
 	choices := []string{"none"}
 	for _, kind := range nemesis.Kinds() {
-		choices = append(choices, cobra.CompletionWithDesc(earlier+string(kind), kind.Doc()))
+		choices = append(choices, cobra.CompletionWithDesc(earlier+string(kind), kind.Definition().Doc))
 	}
 	return choices
 }

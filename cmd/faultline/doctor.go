@@ -9,6 +9,7 @@ import (
 
 	"github.com/faultline/faultline/cmd/faultline/internal/doctor"
 	"github.com/faultline/faultline/internal/reports/terminal"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/spec"
 )
 
@@ -29,9 +30,13 @@ exit code is 255 unless all of it works.`,
 			if err != nil {
 				return err
 			}
-			backends := spec.Backends()
+			backends := launch.Backends()
 			if test.On != "" {
-				backends = []spec.Backend{test.On}
+				found, err := launch.Find(test.On)
+				if err != nil {
+					return test.Source.Locate(spec.Blame("on", err))
+				}
+				backends = []spec.Backend{found.Name}
 			}
 			findings := doctor.Examine(command.Context(), backends, test, config)
 			if err := printFindings(findings, flags.json); err != nil {

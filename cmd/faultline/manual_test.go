@@ -15,6 +15,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv"
 )
@@ -89,7 +90,7 @@ func TestTheManualsCommandsParseAndItsLinksLead(t *testing.T) {
 
 func TestThePublishedSchemaIsCurrentAndFitsTheExamples(t *testing.T) {
 	path := filepath.Join(testenv.Root(), "docs", "test.schema.json")
-	if published, err := os.ReadFile(path); err != nil || !bytes.Equal(published, spec.Schema[spec.Test](testSchemaTitle, catalogue.Choices())) {
+	if published, err := os.ReadFile(path); err != nil || !bytes.Equal(published, spec.Schema[spec.Test](testSchemaTitle, catalogue.Choices(launch.Backends()))) {
 		t.Fatalf("run `faultline schema > docs/test.schema.json` (%v)", err)
 	}
 	schema, err := jsonschema.NewCompiler().Compile(path)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/internal/explore/campaign"
 	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/spec"
 )
 
@@ -21,9 +22,9 @@ func schemaCommand() *cobra.Command {
 		ValidArgs: []string{"test", "campaign"},
 		Args:      cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs),
 		RunE: func(_ *cobra.Command, args []string) error {
-			schema := spec.Schema[spec.Test](testSchemaTitle, catalogue.Choices())
+			schema := spec.Schema[spec.Test](testSchemaTitle, catalogue.Choices(launch.Backends()))
 			if slices.Contains(args, "campaign") {
-				schema = spec.Schema[campaign.File]("faultline campaign file", catalogue.Choices())
+				schema = spec.Schema[campaign.File]("faultline campaign file", catalogue.Choices(launch.Backends()))
 			}
 			_, err := os.Stdout.Write(schema)
 			return err

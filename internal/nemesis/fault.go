@@ -1,5 +1,11 @@
 // Package nemesis defines the kinds of fault and plans them. It is pure: a
 // schedule is a function of the test and the seed, and backends apply it.
+//
+// A kind, such as crash, is a [Definition]. Its planner makes the [Fault] entries of
+// a schedule, such as "at 2 s, for 1 s, a minority". When one falls due the run loop
+// finds its victims, say n1 and n4, which makes it a [Strike], and calls the kind's
+// Start with the [Stage], on which crash calls Kill. The history gets a [Line] once
+// that has taken effect, and another when Stop has.
 package nemesis
 
 import (
@@ -10,19 +16,6 @@ import (
 
 // Kind is a family of faults that users ask for by name.
 type Kind string
-
-// The kinds of fault.
-const (
-	Partition Kind = "partition"
-	Crash     Kind = "crash"
-	Pause     Kind = "pause"
-	Delay     Kind = "delay"
-	Loss      Kind = "loss"
-	Duplicate Kind = "duplicate"
-	Reorder   Kind = "reorder"
-	Skew      Kind = "clock"
-	Churn     Kind = "churn"
-)
 
 // Shape says whom a fault hits, and for a partition, how.
 type Shape string
@@ -46,15 +39,6 @@ const (
 	Active   Shape = "active" // a node that has finished joining, if there is one
 )
 
-// Departure is how churn takes a node away.
-type Departure string
-
-// The departures.
-const (
-	Leaves  Departure = "leave"
-	Crashes Departure = "crash"
-)
-
 // Fault is one entry of a schedule. Whom it hits stays symbolic, in Shape and
 // Draw, unless Nodes names them; the history records whom it did hit.
 type Fault struct {
@@ -73,8 +57,10 @@ type Fault struct {
 	Offset text.Duration `json:"offset,omitempty" yaml:"offset,omitempty" doc:"How far the clock jumps; with period, back and forth."`
 	Drift  float64       `json:"drift,omitempty" yaml:"drift,omitempty" doc:"Seconds that the clock gains each second."`
 
-	Forever bool `json:"forever,omitempty" yaml:"forever,omitempty" doc:"The crashed nodes never restart."`
-	MidSend bool `json:"mid-send,omitempty" yaml:"mid-send,omitempty" doc:"On sim, crash between two sends of the node's next broadcast."`
+	Forever bool          `json:"forever,omitempty" yaml:"forever,omitempty" doc:"The crashed nodes never restart."`
+	MidSend bool          `json:"mid-send,omitempty" yaml:"mid-send,omitempty" doc:"On sim, crash between two sends of the node's next broadcast."`
+	Aim     Moment        `json:"aim,omitempty" yaml:"aim,omitempty" doc:"The moment for which a crash waits, such as before-write."`
+	Hold    text.Duration `json:"hold,omitempty" yaml:"hold,omitempty" doc:"How long the node runs on after that moment, with the thread that reached it held."`
 
 	Join   string    `json:"join,omitempty" yaml:"join,omitempty" doc:"Churn: the name of a node that arrives."`
 	Depart Departure `json:"depart,omitempty" yaml:"depart,omitempty" doc:"Churn: how a node goes, leave or crash."`

@@ -14,7 +14,6 @@ type Network struct {
 }
 
 // Link returns what the faults together do to traffic from one node to another.
-// Delays do not add up: the longest counts, so stacked faults keep within a bound.
 func (n Network) Link(from, to string) Link {
 	if from == to {
 		return Link{}
@@ -22,22 +21,8 @@ func (n Network) Link(from, to string) Link {
 	link := n.Base
 	for i := range n.Faults {
 		f := &n.Faults[i]
-		if !f.Affects(from, to) {
-			continue
-		}
-		switch f.Kind {
-		case Partition:
-			link.Cut = true
-		case Delay:
-			if f.Delay.D()+f.Jitter.D() > link.Delay+link.Jitter {
-				link.Delay, link.Jitter = f.Delay.D(), f.Jitter.D()
-			}
-		case Loss:
-			link.Loss = max(link.Loss, f.Chance)
-		case Duplicate:
-			link.Duplicate = max(link.Duplicate, f.Chance)
-		case Reorder:
-			link.Reorder, link.Hold = max(link.Reorder, f.Chance), max(link.Hold, f.Delay.D())
+		if f.Affects(from, to) {
+			f.Kind.Definition().OnLink(f, &link)
 		}
 	}
 	return link
@@ -72,3 +57,12 @@ func (f *Fault) Affects(from, to string) bool {
 
 // ringReach is how many neighbours on each side make a majority with the node itself.
 func ringReach(n int) int { return (n/2 + 1) / 2 }
+
+// Worst returns a link that every fault in force affects.
+func (n Network) Worst() Link {
+	link := n.Base
+	for i := range n.Faults {
+		n.Faults[i].Kind.Definition().OnLink(&n.Faults[i], &link)
+	}
+	return link
+}

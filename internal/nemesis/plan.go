@@ -17,11 +17,12 @@ const MaxFaults = 1_000_000
 // adding or removing one leaves the others where they were.
 func Plan(seed uint64, p Planning) (Schedule, error) {
 	schedule := Schedule{}
-	for _, kind := range Kinds() {
+	for _, definition := range slices.Concat(builtin, p.Custom) {
+		kind := definition.Kind
 		if !slices.Contains(p.Kinds, kind) {
 			continue
 		}
-		planner := kind.entry().plan
+		planner := definition.Plan
 		if custom := p.Profile.Planners[kind]; custom != nil {
 			planner = custom
 		}
@@ -107,7 +108,7 @@ func (p Planning) episodes(kind Kind, calm float64, least time.Duration) []Fault
 // deal gives each fault a shape that fits, going through all before any repeats.
 // It returns nil if none fits.
 func (p Planning) deal(faults []Fault, kind Kind, shapes []Shape) []Fault {
-	if asked := p.Params.List(string(kind) + "-shapes"); len(asked) > 0 {
+	if asked := p.Params.List(kind.ShapesParam()); len(asked) > 0 {
 		shapes = nil
 		for _, name := range asked {
 			shapes = append(shapes, Shape(name))
@@ -126,4 +127,16 @@ func (p Planning) deal(faults []Fault, kind Kind, shapes []Shape) []Fault {
 		faults[i].Shape = deck[i%len(deck)]
 	}
 	return faults
+}
+
+// strength returns the parameter if it was given, else the system's bound, with
+// room on real hosts for the machine's own noise, else the fallback.
+func (p Planning) strength(param string, bound, fallback time.Duration) time.Duration {
+	switch {
+	case p.Params.Has(param):
+		return p.Params.Duration(param)
+	case p.Real:
+		return cmp.Or(bound*2/5, fallback)
+	}
+	return cmp.Or(bound, fallback)
 }

@@ -47,9 +47,12 @@ type Planning struct {
 	Nodes    []string
 	Duration time.Duration
 	// Kinds are all the kinds in the run.
-	Kinds   []Kind
+	Kinds []Kind
+	// Custom are the kinds that the test defines.
+	Custom  Table
 	Profile Profile
-	// Params holds every parameter of the test, Params of this package among them.
+	// Params holds every parameter of the test. A fault's own override what the
+	// system's assumptions allow, so they are also how a test goes beyond those.
 	Params params.Values
 	// Real says that the machine adds its own delays, which need room under the bounds.
 	Real bool
@@ -57,20 +60,8 @@ type Planning struct {
 	HasLeader bool
 }
 
-// Params are the parameters that set how hard faults are. Each overrides what
-// the system's assumptions allow, so they are also how a test goes beyond those.
-var Params = []params.Spec{
-	{Name: "delay", Kind: params.Duration, Max: 3600, Doc: "the longest delay that the delay fault causes"},
-	{Name: "skew", Kind: params.Duration, Max: 365 * 86400, Doc: "the widest difference between clocks that the clock fault causes"},
-	{Name: "loss", Kind: params.Number, Max: 1, Doc: "the share of messages that the loss fault drops"},
-	{Name: "duplicate", Kind: params.Number, Max: 1, Doc: "the share of messages that the duplicate fault doubles"},
-	{Name: "reorder", Kind: params.Number, Max: 1, Doc: "the share of messages that the reorder fault holds back"},
-	{Name: "churn-rate", Kind: params.Number, Max: 1000, Doc: "the share of the nodes that churn replaces each second"},
-	{Name: "churn-process", Kind: params.Choice, Choices: []string{"constant", "poisson"}, Doc: "how churn is spaced; by default the seed chooses"},
-	{Name: "churn-victims", Kind: params.Choice, Choices: []string{"random", "oldest", "active"}, Doc: "whom churn takes; by default the seed chooses"},
-	{Name: "partition-shapes", Kind: params.Choices, Choices: shapeNames(Partition), Doc: "the shapes of partition to use; by default all that fit"},
-	{Name: "crash-shapes", Kind: params.Choices, Choices: shapeNames(Crash), Doc: "whom crashes hit; by default all that fit"},
-	{Name: "pause-shapes", Kind: params.Choices, Choices: shapeNames(Pause), Doc: "whom pauses hit; by default all that fit"},
+// generalParams belong to no one kind.
+var generalParams = []params.Spec{
 	{Name: "fault-interval", Kind: params.Duration, Min: 0.001, Doc: "the mean length of a fault and of the calm after it; by default it follows the run's length"},
 	{Name: "latency", Kind: params.Duration, Max: 3600, Doc: "the mean delay between nodes when no fault is on"},
 	{Name: "latency-dist", Kind: params.Choice, Choices: []string{"constant", "uniform", "exponential"}, Doc: "how that latency varies; constant by default"},

@@ -4,88 +4,109 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/faultline/faultline/internal/text"
 )
 
-// MinDrift keeps a drifting clock going forwards.
-const MinDrift = -0.99
-
-// Validate checks a hand-written fault, and gives its names their standard spelling.
-func (f *Fault) Validate() (err error) {
-	if f.Kind, err = text.Match("fault", string(f.Kind), Kinds()); err != nil {
+// Check checks a hand-written fault, and gives its names their standard spelling.
+func (t Table) Check(f *Fault) (err error) {
+	if f.Kind, err = text.Match("fault", string(f.Kind), t.Kinds()); err != nil {
 		return err
 	}
+	kind := t.Find(f.Kind)
 	if f.Shape == "" {
-		if f.Shape = f.Kind.Shapes()[0]; len(f.Nodes) > 0 && f.Shape == All {
+		if f.Shape = kind.Shapes[0]; len(f.Nodes) > 0 && f.Shape == All {
 			f.Shape = One
 		}
 	}
-	if f.Shape, err = text.Match("shape of "+string(f.Kind), string(f.Shape), f.Kind.Shapes()); err != nil {
+	if f.Shape, err = text.Match("shape of "+string(f.Kind), string(f.Shape), kind.Shapes); err != nil {
 		return err
 	}
-	if f.Depart != "" {
-		if f.Depart, err = text.Match("departure", string(f.Depart), []Departure{Leaves, Crashes}); err != nil {
-			return err
-		}
+	if err := cmp.Or(spell(&f.Depart, "departure", []Departure{Leaves, Crashes}), spell(&f.Aim, "aim", moments)); err != nil {
+		return err
 	}
-	if f.At < 0 || f.For < 0 || f.Period < 0 || f.Delay < 0 || f.Jitter < 0 {
+	if min(f.At, f.For, f.Period, f.Delay, f.Jitter, f.Hold) < 0 {
 		return errors.New("a fault's times cannot be negative, except for offset")
 	}
 	if f.Shape == All && len(f.Nodes) > 0 {
 		return errors.New("the shape all takes no nodes")
 	}
-	return cmp.Or(f.checkKeys(), f.checkStrength())
-}
-
-// checkKeys refuses settings that the kind would silently ignore.
-func (f *Fault) checkKeys() error {
-	for _, key := range []struct {
-		name  string
-		set   bool
-		kinds []Kind
-	}{
-		{"period", f.Period != 0, []Kind{Partition, Skew}},
-		{"delay", f.Delay != 0, []Kind{Delay, Reorder}},
-		{"jitter", f.Jitter != 0, []Kind{Delay}},
-		{"chance", f.Chance != 0, []Kind{Loss, Duplicate, Reorder}},
-		{"offset", f.Offset != 0, []Kind{Skew}},
-		{"drift", f.Drift != 0, []Kind{Skew}},
-		{"forever", f.Forever, []Kind{Crash}},
-		{"mid-send", f.MidSend, []Kind{Crash}},
-		{"join", f.Join != "", []Kind{Churn}},
-		{"depart", f.Depart != "", []Kind{Churn}},
-	} {
-		if key.set && !slices.Contains(key.kinds, f.Kind) {
-			return fmt.Errorf("a %s fault takes no %s", f.Kind, key.name)
+	for _, key := range f.ownKeys() {
+		if !slices.Contains(kind.Keys, key) {
+			return fmt.Errorf("a %s fault takes no %s", f.Kind, key)
 		}
+	}
+	if f.Hold > 0 && f.Aim == "" {
+		return errors.New("hold means nothing without an aim")
+	}
+	if kind.Lacks != nil && kind.Lacks(f) != "" {
+		return fmt.Errorf("a %s fault needs %s", f.Kind, kind.Lacks(f))
 	}
 	return nil
 }
 
-func (f *Fault) checkStrength() error {
-	var needs string
-	switch {
-	case f.Kind == Partition && (f.Shape == Flapping) != (f.Period > 0):
-		needs = "a period if its shape is flapping, and none otherwise"
-	case f.Kind == Delay && f.Delay+f.Jitter == 0, f.Kind == Reorder && f.Delay == 0:
-		needs = "a delay, such as 50ms"
-	case (f.Kind == Loss || f.Kind == Duplicate || f.Kind == Reorder) && !(f.Chance > 0 && f.Chance <= 1):
-		needs = "a chance above 0 and at most 1"
-	case f.Kind == Skew && (f.Offset == 0 && f.Drift == 0 || f.Drift < MinDrift):
-		needs = fmt.Sprintf("an offset, or a drift of %v or more", MinDrift)
-	case f.Kind == Churn && f.Join == "" && f.Depart == "":
-		needs = "join, depart or both"
-	default:
+// Validate is Check, as a test file is read. Any kind but the built-in ones must
+// wait until the test's own are known.
+func (f *Fault) Validate() error {
+	if _, err := text.Match("fault", string(f.Kind), Kinds()); err != nil {
 		return nil
 	}
-	return fmt.Errorf("a %s fault needs %s", f.Kind, needs)
+	return builtin.Check(f)
 }
 
-// Kinds returns the kinds of fault that the schedule holds.
+// spell gives an optional name its standard spelling.
+func spell[S ~string](name *S, what string, known []S) (err error) {
+	if *name != "" {
+		*name, err = text.Match(what, string(*name), known)
+	}
+	return err
+}
+
+// commonKeys are those that every kind takes.
+var commonKeys = []string{"kind", "at", "for", "shape", "nodes", "draw"}
+
+// ownKeys returns the other keys that are set, which a kind must take or would silently ignore.
+func (f *Fault) ownKeys() (keys []string) {
+	value := reflect.ValueOf(f).Elem()
+	for i, key := range keysByField() {
+		if key != "" && !value.Field(i).IsZero() {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// keysByField holds the key of each field of a Fault, or "" for a common one.
+var keysByField = sync.OnceValue(func() (keys []string) {
+	for field := range reflect.TypeFor[Fault]().Fields() {
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if slices.Contains(commonKeys, key) {
+			key = ""
+		}
+		keys = append(keys, key)
+	}
+	return keys
+})
+
+// unless returns what a fault lacks, or "" if it is fine.
+func unless(fine bool, lacks string) string {
+	if fine {
+		return ""
+	}
+	return lacks
+}
+
+// Kinds returns the kinds of fault that the schedule holds, the built-in ones first.
 func (s Schedule) Kinds() []Kind {
-	return slices.DeleteFunc(Kinds(), func(k Kind) bool {
-		return !slices.ContainsFunc(s, func(f Fault) bool { return f.Kind == k })
-	})
+	kinds := builtin.In(s).Kinds()
+	for _, f := range s {
+		if !slices.Contains(kinds, f.Kind) {
+			kinds = append(kinds, f.Kind)
+		}
+	}
+	return kinds
 }

@@ -82,11 +82,3 @@ func (f Fault) bites(named []string, n int) bool {
 	}
 	return len(named) > 0 && f.Kind.Fits(One, n)
 }
-
-// Clock returns what a clock fault does to each of its victims.
-func (f Fault) Clock() Clock {
-	if f.Period > 0 {
-		return Clock{Strobe: f.Offset.D(), Period: f.Period.D(), Drift: f.Drift}
-	}
-	return Clock{Offset: f.Offset.D(), Drift: f.Drift}
-}

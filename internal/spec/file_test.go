@@ -54,8 +54,6 @@ func TestAMistakeGetsItsLineAndCause(t *testing.T) {
 		"name: a\nduration: 30":                  `t.yaml:2: duration: the duration "30" has no unit`,
 		"nodes: 1.000":                           `t.yaml:1: nodes: "1.000" is not a whole number`,
 		"seed: -1":                               `t.yaml:1: seed: "-1" is not a whole number from 0`,
-		"\nfaults: [partiton]":                   `t.yaml:2: faults: unknown fault "partiton"; did you mean "partition"?`,
-		"on: dokcer":                             `did you mean "docker"?`,
 		"nodes: 3\nNodes: 4":                     `t.yaml:2: the key "Nodes" is given twice, here and on line 1`,
 		"params:\n\tkeys: 1":                     "t.yaml:2: not valid YAML: this line is indented with a tab",
 		"name: a\n---\nname: b":                  "t.yaml:2: a second YAML document",

@@ -14,7 +14,7 @@ import (
 // Backend is where a test's nodes run.
 type Backend string
 
-// The backends.
+// The backends that other keys refer to; package launch has the table of all.
 const (
 	OnSim    Backend = "sim"
 	OnLocal  Backend = "local"
@@ -22,13 +22,10 @@ const (
 	OnSSH    Backend = "ssh"
 )
 
-// Backends returns every backend.
-func Backends() []Backend { return []Backend{OnSim, OnLocal, OnDocker, OnSSH} }
-
-// Validate gives the name its standard spelling.
-func (b *Backend) Validate() (err error) {
-	*b, err = text.Match("backend", string(*b), Backends())
-	return err
+// Validate gives the name its standard spelling. Whether there is such a backend shows when the test is resolved.
+func (b *Backend) Validate() error {
+	*b = Backend(text.Fold(string(*b)))
+	return nil
 }
 
 // Path is a file on the controller. In a test file it is relative to that file,
@@ -55,14 +52,19 @@ type Test struct {
 	Timeout  text.Duration `yaml:"timeout,omitempty" doc:"How long a client waits for an answer."`
 	Settle   text.Duration `yaml:"settle,omitempty" doc:"How long the system gets after healing, before the final reads."`
 
-	Faults   Faults            `yaml:"faults,omitempty,flow" doc:"The kinds of fault to plan, or none."`
-	Params   map[string]string `yaml:"params,omitempty" doc:"Parameters of the system, workload, model and faults."`
-	Schedule nemesis.Schedule  `yaml:"schedule,omitempty" doc:"The faults themselves, in place of a random plan."`
-	Turns    Turns             `yaml:"turns,omitempty" doc:"The only turns on which clients act, such as 3-7,19. Shrinking writes it."`
+	Faults       Faults                 `yaml:"faults,omitempty,flow" doc:"The kinds of fault to plan, or none."`
+	CustomFaults map[string]CustomFault `yaml:"custom-faults,omitempty" doc:"Kinds of fault of your own, by name."`
+	Params       map[string]string      `yaml:"params,omitempty" doc:"Parameters of the system, workload, model and faults."`
+	Schedule     nemesis.Schedule       `yaml:"schedule,omitempty" doc:"The faults themselves, in place of a random plan."`
+	Turns        Turns                  `yaml:"turns,omitempty" doc:"The only turns on which clients act, such as 3-7,19. Shrinking writes it."`
 
 	Docker *Docker `yaml:"docker,omitempty" doc:"Settings for the docker backend."`
 	SSH    *SSH    `yaml:"ssh,omitempty" doc:"Settings for the ssh backend."`
 
 	// Source is the file that the test came from, if any.
 	Source *Source `yaml:"-"`
+	// Planned says that Schedule was read back from a run that planned it, and nobody wrote it.
+	Planned bool `yaml:"-"`
+	// Notes become warnings of the run.
+	Notes []string `yaml:"-"`
 }

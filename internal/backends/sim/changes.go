@@ -50,14 +50,18 @@ func (s *Sim) addHost(name string, members []string, founder bool) *host {
 
 // Apply implements cluster.Cluster.
 func (s *Sim) Apply(change cluster.Change) {
-	waiting := 1
+	waiting, applied := 1, cluster.Event{Kind: cluster.Applied, ID: change.ID}
 	done := func() {
 		if waiting--; waiting == 0 {
-			s.emit(cluster.Event{Kind: cluster.Applied, ID: change.ID})
+			s.emit(applied)
 		}
 	}
 	if change.Action == cluster.SetNetwork {
+		applied.Traffic = s.takeTraffic()
 		s.setNetwork(change.Network)
+	}
+	if custom, is := change.Effect.(nemesis.Custom); is {
+		applied.Text = s.performCustom(change, custom)
 	}
 	for _, name := range change.Nodes {
 		h := s.byName[name]

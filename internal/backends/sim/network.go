@@ -24,6 +24,10 @@ type link struct {
 	key        random.Key
 	state      nemesis.Link
 	generation int
+	// underFault says that a fault affects the link, whose pair has then sent met messages.
+	underFault bool
+	pair       nemesis.Pair
+	met        int
 	// burst numbers the messages sent at the instant lastSent.
 	lastSent time.Duration
 	burst    uint64
@@ -59,6 +63,24 @@ func (s *Sim) setNetwork(network nemesis.Network) {
 	}
 }
 
+func (s *Sim) countTraffic(from *host, l *link) {
+	if s.refresh(from, l); !l.underFault {
+		return
+	}
+	if l.met++; l.met == 1 {
+		s.faulty = append(s.faulty, l)
+	}
+}
+
+func (s *Sim) takeTraffic() map[nemesis.Pair]int {
+	traffic := make(map[nemesis.Pair]int, len(s.faulty))
+	for _, l := range s.faulty {
+		traffic[l.pair], l.met = l.met, 0
+	}
+	s.faulty = s.faulty[:0]
+	return traffic
+}
+
 // dropHeld counts what a removed host could never send as lost.
 func (s *Sim) dropHeld(from *host) {
 	for _, l := range from.links {
@@ -69,6 +91,7 @@ func (s *Sim) dropHeld(from *host) {
 func (s *Sim) refresh(from *host, l *link) *nemesis.Link {
 	if l.generation != s.generation {
 		l.state, l.generation = s.network.Link(from.name, l.to.name), s.generation
+		l.pair, l.underFault = nemesis.Pair{From: from.name, To: l.to.name}, l.state != s.network.Base
 	}
 	return &l.state
 }
@@ -107,6 +130,9 @@ func (s *Sim) send(from *host, to string, message nodes.Message) bool {
 			s.trace(sent, history.NoTime)
 			return true
 		}
+	}
+	if l.to != from && len(s.network.Faults) > 0 {
+		s.countTraffic(from, l)
 	}
 	switch {
 	case l.to == from:

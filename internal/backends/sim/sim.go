@@ -40,6 +40,8 @@ type Config struct {
 	Exponential bool
 	// WallTime ties the simulation to the real clock, for programs that keep their own time.
 	WallTime bool
+	// Custom is needed for the steps of a Go program's own faults.
+	Custom Performer
 	// Log and Trace may be nil.
 	Log   cluster.Log
 	Trace func(from, to string, message nodes.Message, sent, received time.Duration)
@@ -62,6 +64,8 @@ type Sim struct {
 	// generation counts changes to the network, so that links know when to look again.
 	generation int
 	measured   cluster.Measurements
+	// faulty holds the links that have carried a message under a fault, since the last change.
+	faulty []*link
 
 	stepsThisInstant int
 	steps            atomic.Uint64

@@ -16,6 +16,12 @@ type Model struct {
 	Aliases []string
 	Doc     string
 	Params  []params.Spec
+	// Timeless names the properties that no delay, however long, can make a correct
+	// system break. A stall of the machine never excuses a violation of one.
+	Timeless []string
+	// KeptBySchedule names the model's assumptions that planned faults respect unless they
+	// stop nodes. If one breaks otherwise on real hosts, the machine was too slow.
+	KeptBySchedule []string
 	// New returns the checker for parameters that were resolved against Params.
 	New func(params.Values) (checkers.Checker, error)
 }

@@ -56,6 +56,8 @@ const (
 	Add        // make hosts for new nodes and start them
 	Remove     // kill the nodes for good and free their hosts
 	FindLeader // answer in Event.Node, or with "" if no node leads now
+	Affect     // give Change.Effect to the nodes, running or not
+	CheckReady // answer in Event.Text why some running node is not ready, or with ""
 )
 
 // Change is something for the cluster to do.
@@ -67,6 +69,10 @@ type Change struct {
 	Clock   nemesis.Clock
 	// MidSend lets a Kill wait briefly for a moment between two sends, where the cluster can.
 	MidSend bool
+	// Aim, if it has a Moment, times a Kill. Of several nodes, each waits for its own moment.
+	Aim nemesis.Aim
+	// Effect is what Affect gives the nodes. With a Kill, it is part of the crash.
+	Effect nemesis.Effect
 }
 
 // EventKind says which fields of an Event count.
@@ -96,6 +102,14 @@ const (
 
 // Event is something that happened in the cluster. One node's events come in the
 // order in which they happened.
+//
+// Beyond Err, the Applied event of a Kill or an Affect may tell the history more:
+//
+//   - Text, for a Kill with an aim, says what it hit, in words that follow "n1 killed",
+//     such as "5 ms after it was about to write wal/0.wal".
+//   - Text, for an Affect, says why it did nothing, such as that a command failed. For a
+//     Kill with an effect it is as for any Kill.
+//   - Value is the effect's own account, such as which files lost what.
 type Event struct {
 	Kind    EventKind
 	Outcome history.Type

@@ -2,11 +2,18 @@ package loop
 
 import (
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/workloads"
 )
+
+// Replace records the line itself, since the victim is chosen only when its turn comes.
+func (r *run) Replace(s *nemesis.Strike, done func()) {
+	r.waitingChurn = append(r.waitingChurn, s)
+	r.paceChurn()
+	done()
+}
 
 // paceChurn lets nobody depart while a newcomer is starting, and keeps the planned
 // gaps after that. Real hosts take time to make, and churn that ran on meanwhile
@@ -26,10 +33,10 @@ func (r *run) paceChurn() {
 	}
 }
 
-func (r *run) churn(f *fault) {
-	line := outcome.FaultLine{ID: f.id, Shape: string(f.Shape), Join: f.Join}
+func (r *run) churn(f *nemesis.Strike) {
+	line := nemesis.Line{ID: f.ID, Shape: string(f.Shape), Join: f.Join}
 	if f.Depart != "" {
-		candidates := r.names(func(m *member) bool { return !m.retired && !m.leaving && m.lives > 0 })
+		candidates := r.names(func(m *member) bool { return !m.retired && !m.leaving && m.lives > 0 && r.takesFaults(m) })
 		if active := r.roster().active; f.Shape == nemesis.Active && len(active) > 0 {
 			candidates = active
 		}
@@ -42,7 +49,7 @@ func (r *run) churn(f *fault) {
 		return
 	}
 	r.Meter.faults.Add(1)
-	r.recordNemesis(string(nemesis.Churn), history.Of(line))
+	r.recordNemesis(string(f.Kind), history.Of(line))
 	for _, name := range line.Nodes {
 		r.depart(r.members[name], f.Depart)
 	}
@@ -58,7 +65,7 @@ func (r *run) churn(f *fault) {
 }
 
 func (r *run) depart(m *member, how nemesis.Departure) {
-	crashed := history.Op{F: outcome.Crash}
+	crashed := history.Op{F: events.Crash}
 	if how == nemesis.Crashes {
 		r.remove(m, crashed)
 		return
@@ -68,7 +75,7 @@ func (r *run) depart(m *member, how nemesis.Departure) {
 			m.leaving, r.cached, op.Node = true, nil, m.name
 			r.invoke(&call{op: op, client: r.extraClient(), then: func(result history.Type, _ string) {
 				if result == history.OK {
-					r.remove(m, history.Op{F: outcome.Left})
+					r.remove(m, history.Op{F: events.Left})
 				} else {
 					r.remove(m, crashed)
 				}
@@ -77,5 +84,5 @@ func (r *run) depart(m *member, how nemesis.Departure) {
 		}
 	}
 	// To the other nodes, one that goes without a word has crashed.
-	r.remove(m, history.Op{F: outcome.Crash, Value: history.Text(outcome.Left)})
+	r.remove(m, history.Op{F: events.Crash, Value: history.Text(events.Left)})
 }

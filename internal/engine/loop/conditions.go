@@ -29,18 +29,10 @@ type Conditions struct {
 	Unmeasured bool `json:"-"`
 }
 
-func (c *Conditions) notice(started nemesis.Fault, base nemesis.Link, inForce []*fault) {
-	c.AskedLoss = c.AskedLoss || started.Kind == nemesis.Partition || started.Kind == nemesis.Loss
-	delay, hold := base.Delay+base.Jitter, time.Duration(0)
-	for _, f := range inForce {
-		switch f.Kind {
-		case nemesis.Delay:
-			delay = max(delay, f.Delay.D()+f.Jitter.D())
-		case nemesis.Reorder:
-			hold = max(hold, f.Delay.D())
-		}
-	}
-	c.AskedDelay = max(c.AskedDelay, delay+hold)
+// notice takes in the worst link that faults have asked for.
+func (c *Conditions) notice(worst nemesis.Link) {
+	c.AskedLoss = c.AskedLoss || worst.Cut || worst.Loss > 0
+	c.AskedDelay = max(c.AskedDelay, worst.Delay+worst.Jitter+worst.Hold)
 }
 
 // measureSkew is called around each change to the clocks, as between two changes

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
 const (
@@ -27,20 +27,19 @@ type faults struct {
 	reportedLeader, foundLeader string
 	// waitingChurn is due and held back, starting counts the newcomers that are not
 	// up yet, and churnLag is how far they have put churn behind its schedule.
-	waitingChurn []*fault
+	waitingChurn []*nemesis.Strike
 	starting     int
 	churnLag     time.Duration
 }
 
 // fault is an entry of the schedule; once it strikes, Nodes holds its victims.
 type fault struct {
-	nemesis.Fault
-	id    int
-	since time.Duration
+	nemesis.Strike
+	kind *nemesis.Definition
+	// switching says that its start or stop is under way, and overdue that it must stop after that.
+	switching, overdue bool
 	// off says that a flapping partition is in its healed phase.
 	off bool
-	// killed says that a crash has happened.
-	killed bool
 }
 
 func (r *run) apply(change cluster.Change, then func(cluster.Event)) {
@@ -69,7 +68,8 @@ func (r *run) planFault(position int) {
 	if position == len(r.Schedule) {
 		return
 	}
-	f := &fault{Fault: r.Schedule[position], id: position}
+	entry := r.Schedule[position]
+	f := &fault{Strike: nemesis.Strike{Fault: entry, ID: position}, kind: r.Kinds.Find(entry.Kind)}
 	r.agenda.Add(r.begun+f.At.D(), func() {
 		r.aim(f)
 		r.planFault(position + 1)
@@ -80,11 +80,10 @@ func (r *run) planFault(position int) {
 func (r *run) aim(f *fault) {
 	switch {
 	case !r.loading:
-	case f.Kind == nemesis.Churn:
-		r.waitingChurn = append(r.waitingChurn, f)
-		r.paceChurn()
+	case f.kind.Instant:
+		f.kind.Start(r, &f.Strike, func() {})
 	case f.Shape != nemesis.Leader || len(f.Nodes) > 0:
-		r.strike(f, f.Victims(r.candidates(f.Kind)))
+		r.strike(f, f.Victims(r.candidates(f.kind)))
 	default:
 		r.apply(cluster.Change{Action: cluster.FindLeader}, func(found cluster.Event) {
 			// Between leaders, the last one is the best guess at who matters.
@@ -92,45 +91,38 @@ func (r *run) aim(f *fault) {
 			aimed := f.Fault
 			aimed.Nodes = []string{r.foundLeader}
 			if r.loading {
-				r.strike(f, aimed.Victims(r.candidates(f.Kind)))
+				r.strike(f, aimed.Victims(r.candidates(f.kind)))
 			}
 		})
 	}
 }
 
-func (r *run) candidates(kind nemesis.Kind) []string {
+func (r *run) candidates(kind *nemesis.Definition) []string {
 	return r.names(func(m *member) bool {
-		switch kind {
-		case nemesis.Crash:
-			return m.up && !m.dying && !m.retired
-		case nemesis.Pause:
-			return m.up && !m.dying && !m.retired && !m.paused
-		}
-		return m.lives > 0 && !m.retired
+		return m.lives > 0 && !m.retired && r.takesFaults(m) &&
+			(kind.Takes == nil || kind.Takes(nemesis.NodeState{Running: m.up && !m.dying, Paused: m.paused}))
 	})
 }
 
-func (r *run) skip(f *fault) {
-	r.recordNemesis("skip-"+string(f.Kind), history.Of(outcome.FaultLine{ID: f.id, Shape: string(f.Shape), Nodes: f.Nodes}))
+func (r *run) skip(s *nemesis.Strike) {
+	r.recordNemesis(events.SkipFault+string(s.Kind), history.Of(nemesis.Line{ID: s.ID, Shape: string(s.Shape), Nodes: s.Nodes}))
 }
 
 func (r *run) strike(f *fault, victims []string) {
 	if len(victims) == 0 {
-		// Clock faults add up, so a late one would overlap the next and break the planned skew.
-		if f.Kind != nemesis.Skew && r.cluster.Now()+postponement < r.loadEnd {
+		if !f.kind.Punctual && r.cluster.Now()+postponement < r.loadEnd {
 			r.after(postponement, func() { r.aim(f) })
 		} else {
-			r.skip(f)
+			r.skip(&f.Strike)
 		}
 		return
 	}
-	f.Nodes, f.since = victims, r.cluster.Now()
+	f.Nodes, f.Since = victims, r.cluster.Now()
 	if !f.Forever {
 		r.inForce = append(r.inForce, f)
 	}
-	r.conditions.notice(f.Fault, r.Base, r.inForce)
 	r.switchFault(f, true, func() {
-		f.since = r.cluster.Now()
+		f.Since = r.cluster.Now()
 		r.Meter.faults.Add(1)
 		if f.Shape == nemesis.Flapping {
 			r.flap(f)
@@ -143,7 +135,7 @@ func (r *run) strike(f *fault, victims []string) {
 
 func (r *run) flap(f *fault) {
 	r.after(f.Period.D(), func() {
-		if slices.Contains(r.inForce, f) && (f.For == 0 || r.cluster.Now() < f.since+f.For.D()) {
+		if slices.Contains(r.inForce, f) && (f.For == 0 || r.cluster.Now() < f.Since+f.For.D()) {
 			f.off = !f.off
 			r.switchFault(f, !f.off, func() { r.flap(f) })
 		}
@@ -151,49 +143,53 @@ func (r *run) flap(f *fault) {
 }
 
 func (r *run) stopFault(f *fault) {
-	if !slices.Contains(r.inForce, f) {
+	if f.overdue = f.switching; f.overdue || !slices.Contains(r.inForce, f) {
 		return
 	}
-	if f.Kind == nemesis.Skew {
-		r.measureSkew()
-	}
-	r.inForce = slices.DeleteFunc(r.inForce, func(other *fault) bool { return other == f })
-	if f.Kind == nemesis.Pause {
-		r.conditions.Pause = max(r.conditions.Pause, r.cluster.Now()-f.since)
-	}
+	r.lift(f)
 	if !f.off {
 		r.switchFault(f, false, func() {})
 	}
 }
 
-// switchFault makes the cluster match a fault's start or stop, and records that once it does.
-func (r *run) switchFault(f *fault, on bool, then func()) {
-	verb := "stop-"
-	if on {
-		verb = "start-"
+// lift takes a fault out of those in force.
+func (r *run) lift(f *fault) {
+	if f.kind.Needs.Has(nemesis.NeedsClocks) {
+		r.measureSkew()
 	}
-	line := history.Of(r.describe(f, on))
-	done := func() {
-		r.recordNemesis(verb+string(f.Kind), line)
-		then()
-	}
-	switch {
-	case f.Kind.OnLinks():
-		r.setNetwork(done)
-	case f.Kind == nemesis.Skew:
-		r.setClocks(f.Nodes, done)
-	case f.Kind == nemesis.Pause:
-		r.setPaused(f, on, done)
-	case on:
-		r.crash(f, done)
-	default:
-		r.restart(f, done)
-	}
+	r.inForce = slices.DeleteFunc(r.inForce, func(other *fault) bool { return other == f })
 }
 
-func (r *run) describe(f *fault, on bool) outcome.FaultLine {
-	line := outcome.FaultLine{ID: f.id, Shape: string(f.Shape), Nodes: f.Nodes}
-	if f.Kind.OnLinks() && (f.Shape == nemesis.All || f.Shape == nemesis.Some) {
+// switchFault makes the cluster match a fault's start or stop, and records that once it does.
+func (r *run) switchFault(f *fault, on bool, then func()) {
+	verb, step := events.StopFault, f.kind.Stop
+	if on {
+		verb, step = events.StartFault, f.kind.Start
+	}
+	line := r.describe(f, on)
+	f.switching = true
+	step(r, &f.Strike, func() {
+		f.switching = false
+		switch {
+		case f.Missed == "":
+			line.Hit, line.Detail, f.Hit, f.Detail = f.Hit, f.Detail, "", history.Null
+			r.recordNemesis(verb+string(f.Kind), history.Of(line))
+			then()
+		case on:
+			r.lift(f)
+			r.skip(&f.Strike)
+		default:
+			r.fail(fmt.Errorf("the %s fault could not be healed: %s", f.Kind, f.Missed))
+		}
+		if f.overdue {
+			r.stopFault(f)
+		}
+	})
+}
+
+func (r *run) describe(f *fault, on bool) nemesis.Line {
+	line, onLinks := nemesis.Line{ID: f.ID, Shape: string(f.Shape), Nodes: f.Nodes}, f.kind.OnLink != nil
+	if onLinks && (f.Shape == nemesis.All || f.Shape == nemesis.Some) {
 		line.Nodes = nil
 	}
 	if !on {
@@ -201,7 +197,10 @@ func (r *run) describe(f *fault, on bool) outcome.FaultLine {
 	}
 	line.Delay, line.Jitter, line.Chance = f.Delay.D(), f.Jitter.D(), f.Chance
 	line.Offset, line.Drift, line.Period = f.Offset.D(), f.Drift, f.Period.D()
-	if nodes := r.candidates(f.Kind); f.Kind.OnLinks() && f.Shape != nemesis.All && len(nodes) <= maxListedNodes {
+	if !onLinks || f.Shape == nemesis.All {
+		return line
+	}
+	if nodes := r.names(func(m *member) bool { return m.lives > 0 && !m.retired }); len(nodes) <= maxListedNodes {
 		line.Links = map[string][]string{}
 		for _, from := range nodes {
 			for _, to := range nodes {

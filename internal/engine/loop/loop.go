@@ -11,10 +11,10 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/agenda"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/random"
-	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/workloads"
 )
 
@@ -38,7 +38,11 @@ type Config struct {
 	ActsOn                    func(turn int) bool
 	Duration, Timeout, Settle time.Duration
 	Schedule                  nemesis.Schedule
-	Profile                   nemesis.Profile
+	// Kinds defines every kind in the schedule.
+	Kinds nemesis.Table
+	// Victims and Served, if set, are the only founders that take faults, and clients.
+	Victims, Served []string
+	Profile         nemesis.Profile
 	// Base is every link when no fault is on.
 	Base nemesis.Link
 	// Record takes each line of the history. Its error ends the run.
@@ -79,7 +83,7 @@ func Run(ctx context.Context, config Config, nodes cluster.Cluster) ([]TurnLine,
 	r := &run{Config: config, ctx: ctx, cluster: nodes, key: random.Key(config.Seed).Named("workload")}
 	r.initClients()
 	r.pending = map[int]func(cluster.Event){}
-	r.conditions.notice(nemesis.Fault{}, r.Base, nil)
+	r.conditions.notice(r.Base)
 	for _, phase := range []func(){r.warmUp, r.load, r.heal, r.settle, r.finish} {
 		if !r.stopped() {
 			phase()
@@ -93,7 +97,7 @@ func Run(ctx context.Context, config Config, nodes cluster.Cluster) ([]TurnLine,
 	}
 	r.conditions.Measurements = nodes.Measure()
 	r.conditions.Starved = r.starved()
-	r.recordNemesis(outcome.Measured, history.Of(r.conditions))
+	r.recordNemesis(events.Measured, history.Of(r.conditions))
 	return r.turns, r.err
 }
 
@@ -108,7 +112,7 @@ func (r *run) fail(err error) {
 func (r *run) warmUp() {
 	r.Meter.enter("joining")
 	if r.Base != (nemesis.Link{}) {
-		r.setNetwork(func() {})
+		r.Rewire(func() {})
 		r.await(func() bool { return len(r.pending) == 0 })
 	}
 	r.foundCluster()
@@ -121,7 +125,7 @@ func (r *run) load() {
 	r.begun, r.loading = r.cluster.Now(), true
 	r.loadEnd = r.begun + r.Duration
 	r.Meter.begun.Store(int64(r.begun))
-	r.recordNemesis(outcome.Begin, history.Null)
+	r.recordNemesis(events.Begin, history.Null)
 	if beginner, ok := r.Workload.(workloads.Beginner); ok {
 		beginner.Begin(r.view(r.key.Named("begin")))
 	}
@@ -186,7 +190,7 @@ func (r *run) handle(event cluster.Event) {
 	case cluster.Applied:
 		r.applied(event)
 	case cluster.Reported:
-		if name, ok := event.Value.Text(); ok && event.F == "leader" {
+		if name, ok := event.Value.Text(); ok && event.F == events.Leader {
 			r.reportedLeader = name
 		}
 		r.recordEvent(event.Node, event.F, event.Value)

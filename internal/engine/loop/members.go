@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/random"
-	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/workloads"
 )
 
@@ -43,11 +43,19 @@ type roster struct{ running, active []string }
 
 func (m *member) active() bool { return m.up && m.prepared && m.joined && !m.leaving && !m.retired }
 
+func (r *run) takesFaults(m *member) bool {
+	return len(r.Victims) == 0 || !m.founder || slices.Contains(r.Victims, m.name)
+}
+
+func (r *run) takesClients(m *member) bool {
+	return len(r.Served) == 0 || !m.founder || slices.Contains(r.Served, m.name)
+}
+
 func (r *run) roster() *roster {
 	if r.cached == nil {
 		r.cached = &roster{
 			running: r.names(func(m *member) bool { return m.up }),
-			active:  r.names((*member).active),
+			active:  r.names(func(m *member) bool { return m.active() && r.takesClients(m) }),
 		}
 	}
 	return r.cached
@@ -71,7 +79,7 @@ func (r *run) addMember(name string, founder bool) *member {
 
 func (r *run) foundCluster() {
 	_, r.roaming = r.Workload.(workloads.Joiner)
-	r.roaming = r.roaming || slices.ContainsFunc(r.Schedule, func(f nemesis.Fault) bool { return f.Kind == nemesis.Churn || f.Forever })
+	r.roaming = r.roaming || slices.ContainsFunc(r.Schedule, func(f nemesis.Fault) bool { return f.ChangesMembers() || f.Forever })
 	r.members = map[string]*member{}
 	for _, name := range r.Founders {
 		r.markUp(r.addMember(name, true))
@@ -85,6 +93,9 @@ func (r *run) foundCluster() {
 func (r *run) nodeFor(place int, key random.Key) string {
 	if !r.roaming {
 		m := r.order[place%len(r.order)]
+		if len(r.Served) > 0 {
+			m = r.members[r.Served[place%len(r.Served)]]
+		}
 		if m.up && !m.prepared {
 			return ""
 		}
@@ -104,7 +115,7 @@ func (r *run) nodeFor(place int, key random.Key) string {
 func (r *run) markUp(m *member) {
 	m.up, m.prepared, r.cached = true, false, nil
 	m.lives++
-	r.recordEvent(m.name, outcome.Start, history.Null)
+	r.recordEvent(m.name, events.Start, history.Null)
 }
 
 func (r *run) nodeUp(name string) {
@@ -184,7 +195,7 @@ func (r *run) nodeDown(name string, why history.Value) {
 	if m.farewell != nil && why == history.Null {
 		r.recordEvent(name, m.farewell.F, m.farewell.Value)
 	} else {
-		r.recordEvent(name, outcome.Crash, why)
+		r.recordEvent(name, events.Crash, why)
 	}
 	r.abandonCalls(name)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/nodes/atom"
 	"github.com/faultline/faultline/internal/reports/outcome"
@@ -85,11 +86,11 @@ func TestASlotNoLongerThanTheDelayIsFlagged(t *testing.T) {
 func TestAFalselySuspectedNodeStopsAndSaysSo(t *testing.T) {
 	slowLinks := nemesis.Schedule{{Kind: nemesis.Partition, Shape: nemesis.OneWay, Nodes: []string{"n2"}, At: ms(500), For: ms(1000)}}
 	run, ops := simtest.Run(t, spec.Test{System: "atom", Duration: ms(2000), Schedule: slowLinks})
-	stop := slices.IndexFunc(ops, func(op history.Op) bool { return op.F == outcome.Crash })
+	stop := slices.IndexFunc(ops, func(op history.Op) bool { return op.F == events.Crash })
 	if stop < 0 || ops[stop].Node != "n2" || !strings.Contains(ops[stop].Value.String(), "falsely suspected by") {
 		t.Fatalf("n2 did not stop as a suspect: %+v", run.Result)
 	}
-	if slices.ContainsFunc(ops[stop+1:], func(op history.Op) bool { return op.F == outcome.Crash || op.Process.Name == "n2" }) {
+	if slices.ContainsFunc(ops[stop+1:], func(op history.Op) bool { return op.F == events.Crash || op.Process.Name == "n2" }) {
 		t.Error("n2 went on, or another node stopped")
 	}
 	if run.Property() != "accurate-suspicion" || len(run.Violations) != 1 || !slices.Contains(run.Broken(), "delay") {

@@ -1,10 +1,10 @@
 package html
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
@@ -36,10 +36,10 @@ func readFaults(t *trace) (faults []fault, milestones []milestone) {
 	open := map[faultKey]int{}
 	for i := range t.ops {
 		op := &t.ops[i]
-		if !op.Process.IsNemesis() || op.F == outcome.Measured || strings.HasPrefix(op.F, "skip-") {
+		if !op.Process.IsNemesis() || op.F == events.Measured || strings.HasPrefix(op.F, events.SkipFault) {
 			continue
 		}
-		if op.F == outcome.Begin || op.F == history.Settled {
+		if op.F == events.Begin || op.F == history.Settled {
 			milestones = append(milestones, milestone{At: t.at[i], Text: op.F})
 			continue
 		}
@@ -71,10 +71,10 @@ func readFaults(t *trace) (faults []fault, milestones []milestone) {
 // readFaultName knows that Jepsen's bare "start" restarts nodes after a "kill",
 // and otherwise starts a fault of no stated kind.
 func readFaultName(f string, killed bool) (kind string, starts, stops bool) {
-	if kind, found := strings.CutPrefix(f, "start-"); found {
+	if kind, found := strings.CutPrefix(f, events.StartFault); found {
 		return kind, true, false
 	}
-	if kind, found := strings.CutPrefix(f, "stop-"); found {
+	if kind, found := strings.CutPrefix(f, events.StopFault); found {
 		return kind, false, true
 	}
 	switch {
@@ -129,90 +129,5 @@ func (f fault) describe() string {
 	if line.Shape == "" && who == "" && line.Join == "" {
 		return "no details recorded"
 	}
-	switch nemesis.Kind(f.kind) {
-	case nemesis.Partition:
-		return describePartition(line)
-	case nemesis.Crash:
-		return who + " killed"
-	case nemesis.Pause:
-		return who + " frozen"
-	case nemesis.Delay:
-		if line.Jitter == 0 {
-			return fmt.Sprintf("messages take %s %s", span(line.Delay), describeLinks(line))
-		}
-		return fmt.Sprintf("messages take %s ± %s %s", span(line.Delay), span(line.Jitter), describeLinks(line))
-	case nemesis.Loss:
-		return percent(line.Chance) + " of messages lost " + describeLinks(line)
-	case nemesis.Duplicate:
-		return percent(line.Chance) + " of messages sent twice " + describeLinks(line)
-	case nemesis.Reorder:
-		return percent(line.Chance) + " of messages overtaken " + describeLinks(line)
-	case nemesis.Skew:
-		return describeClock(line)
-	case nemesis.Churn:
-		return describeChurn(line)
-	}
-	return who
-}
-
-func describePartition(line outcome.FaultLine) string {
-	who := names(line.Nodes)
-	switch nemesis.Shape(line.Shape) {
-	case nemesis.OneWay:
-		return "nothing from " + who + " reaches the others"
-	case nemesis.Ring:
-		return "each node reaches a different majority"
-	case nemesis.Flapping:
-		return who + " cut off and back every " + span(line.Period)
-	case nemesis.Leader:
-		return "the leader, " + who + ", cut off from the rest"
-	case nemesis.Bridge:
-		if middle := len(line.Nodes) / 2; middle > 0 {
-			return fmt.Sprintf("%s cut off from %s; %s reaches both", names(line.Nodes[:middle]), names(line.Nodes[middle+1:]), name(line.Nodes[middle]))
-		}
-	}
-	return who + " cut off from the rest"
-}
-
-func describeLinks(line outcome.FaultLine) string {
-	switch shape := nemesis.Shape(line.Shape); {
-	case shape == nemesis.All:
-		return "on every link"
-	case shape == nemesis.Some:
-		return "on some links"
-	case shape == nemesis.OnePair && len(line.Nodes) == 2:
-		return "from " + name(line.Nodes[0]) + " to " + name(line.Nodes[1])
-	}
-	return "to and from " + names(line.Nodes)
-}
-
-func describeClock(line outcome.FaultLine) string {
-	var effects []string
-	switch {
-	case line.Period > 0:
-		effects = append(effects, fmt.Sprintf("jumps by %s and back every %s", span(line.Offset), span(line.Period)))
-	case line.Offset > 0:
-		effects = append(effects, span(line.Offset)+" ahead")
-	case line.Offset < 0:
-		effects = append(effects, span(-line.Offset)+" behind")
-	}
-	if line.Drift > 0 {
-		effects = append(effects, "runs "+number(100*line.Drift)+"% fast")
-	} else if line.Drift < 0 {
-		effects = append(effects, "runs "+number(-100*line.Drift)+"% slow")
-	}
-	return strings.Join(effects, ", ") + " on " + names(line.Nodes)
-}
-
-func describeChurn(line outcome.FaultLine) string {
-	var changes []string
-	if line.Join != "" {
-		changes = append(changes, name(line.Join)+" joins")
-	}
-	if len(line.Nodes) > 0 && nemesis.Departure(line.Depart) == nemesis.Leaves {
-		changes = append(changes, names(line.Nodes)+" leaves")
-	} else if len(line.Nodes) > 0 {
-		changes = append(changes, names(line.Nodes)+" crashes")
-	}
-	return strings.Join(changes, ", ")
+	return brief(nemesis.Kind(f.kind).Describe(line), sentenceLimit)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/checkers/models"
 	"github.com/faultline/faultline/internal/reports/outcome"
@@ -84,7 +85,7 @@ func (s *script) event(at int, process, f string, value history.Value) {
 func staleRead(t *testing.T) outcome.Evidence {
 	var s script
 	for _, node := range []string{"n1", "n2", "n3"} {
-		s.event(0, node, outcome.Start, history.Null)
+		s.event(0, node, events.Start, history.Null)
 	}
 	clock := history.Of(outcome.FaultLine{ID: 0, Shape: "one", Nodes: []string{"n2"}, Offset: 40 * time.Millisecond})
 	cut := history.Of(outcome.FaultLine{ID: 1, Shape: "one-way", Nodes: []string{"n3"}, Links: map[string][]string{"n3": {"n1", "n2"}}})
@@ -98,7 +99,7 @@ func staleRead(t *testing.T) outcome.Evidence {
 	s.call(580, 600, 2, "n3", "read", "x", "1", history.OK)
 	s.call(700, 750, 2, "n3", "write", "y", "8", history.Fail)
 	s.event(800, history.Nemesis, "stop-partition", cut)
-	s.event(850, "n2", outcome.Crash, history.Null)
+	s.event(850, "n2", events.Crash, history.Null)
 	s.call(900, 1000, 1, "n2", "write", "y", "9", history.Info)
 	e := judge(t, "register", s.ops)
 	e.Run.Backend, e.Run.Seed, e.Run.Dir, e.Run.Repeat = "local", 7, "runs/a b", "faultline run quorum --seed 7"

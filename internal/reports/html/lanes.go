@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/checkers/events"
 )
 
 const (
@@ -166,15 +166,15 @@ func nodeLives(t *trace) map[string][]life {
 			event = t.f(e)
 		}
 		all := lives[node]
-		if all == nil && event != outcome.Start {
+		if all == nil && event != events.Start {
 			all = []life{{To: t.end}}
 			lives[node] = all
 		}
 		up := all != nil && all[len(all)-1].End == ""
 		switch {
-		case event == outcome.Start && !up:
+		case event == events.Start && !up:
 			lives[node] = append(all, life{From: at, To: t.end})
-		case (event == outcome.Crash || event == outcome.Left) && up:
+		case (event == events.Crash || event == events.Left) && up:
 			all[len(all)-1].To, all[len(all)-1].End = at, event
 		}
 	}

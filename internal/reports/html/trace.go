@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/checkers/events"
 )
 
 // nowhere stands for a position in the history, or an entry, that does not exist.
@@ -144,8 +144,8 @@ func (t *trace) node(position int) string {
 // f names an entry. A node that churn takes away with no leave operation is recorded as a crash that says so.
 func (t *trace) f(e entry) string {
 	op := &t.ops[e.first]
-	if op.F == outcome.Crash && op.Value == history.Text(outcome.Left) {
-		return outcome.Left
+	if op.F == events.Crash && op.Value == history.Text(events.Left) {
+		return events.Left
 	}
 	return op.F
 }

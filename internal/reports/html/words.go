@@ -74,42 +74,6 @@ func date(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") }
 
 func share(part, whole int) float64 { return float64(part) / float64(max(1, whole)) }
 
-// number rounds to four significant digits, and never rounds a whole part.
-func number(x float64) string {
-	if math.Abs(x) >= 1000 {
-		return humanize.Commaf(math.Round(x))
-	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 4, 64), 64) // it was just formatted
-	return strconv.FormatFloat(rounded, 'f', -1, 64)
-}
-
-// percent never rounds a share to none or all unless it is.
-func percent(share float64) string {
-	switch {
-	case share > 0 && share < 0.001:
-		return "<0.1%"
-	case share > 0.999 && share < 1:
-		return ">99.9%"
-	}
-	return humanize.Ftoa(math.Round(share*1000)/10) + "%"
-}
-
-// span words a duration to three significant digits.
-func span(d time.Duration) string {
-	units := []struct {
-		size time.Duration
-		name string
-	}{{time.Second, "s"}, {time.Millisecond, "ms"}, {time.Microsecond, "µs"}, {time.Nanosecond, "ns"}}
-	for _, unit := range units {
-		if d.Abs() >= unit.size {
-			x := float64(d) / float64(unit.size)
-			scale := math.Pow(10, max(0, 2-math.Floor(math.Log10(math.Abs(x)))))
-			return humanize.Ftoa(math.Round(x*scale)/scale) + "\u00a0" + unit.name
-		}
-	}
-	return "0\u00a0s"
-}
-
 // seconds words a length of time that may be too long for a time.Duration.
 func seconds(s float64) string {
 	units := []struct {
@@ -124,15 +88,4 @@ func seconds(s float64) string {
 	return span(time.Duration(s * float64(time.Second)))
 }
 
-// names lists a few names and counts the rest.
-func names(all []string) string {
-	const listed = 6
-	var shown []string
-	for _, s := range all[:min(len(all), listed)] {
-		shown = append(shown, name(s))
-	}
-	if len(all) > listed {
-		return strings.Join(shown, ", ") + " and " + count(len(all)-listed) + " more"
-	}
-	return strings.Join(shown, ", ")
-}
+var number, percent, span, names = text.Number, text.Percent, text.Span, text.Names

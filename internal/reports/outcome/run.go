@@ -7,6 +7,8 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
+	"github.com/faultline/faultline/internal/nemesis"
 )
 
 // Format is the version of the stored formats.
@@ -96,36 +98,6 @@ type Message struct {
 	Received time.Duration `json:"received"`
 }
 
-// FaultLine is the value of a nemesis line. Its f is "start-KIND" or "stop-KIND",
-// which share an ID; "churn"; or "skip-KIND", for a fault that found no victim.
-type FaultLine struct {
-	ID    int      `json:"id"`
-	Shape string   `json:"shape,omitempty"`
-	Nodes []string `json:"nodes,omitempty"`
-	// Links maps each node to those whose traffic from it is affected. It is left
-	// out where the fault affects all links, or there are too many to list.
-	Links map[string][]string `json:"links,omitempty"`
-	// Durations are in nanoseconds, as in the history's time.
-	Delay  time.Duration `json:"delay,omitempty"`
-	Jitter time.Duration `json:"jitter,omitempty"`
-	Chance float64       `json:"chance,omitempty"`
-	Offset time.Duration `json:"offset,omitempty"`
-	Drift  float64       `json:"drift,omitempty"`
-	Period time.Duration `json:"period,omitempty"`
-	// Join and Depart describe churn: the newcomer, and how Nodes went.
-	Join   string `json:"join,omitempty"`
-	Depart string `json:"depart,omitempty"`
-}
-
-// The events that the harness records for every node, and its own nemesis lines.
-const (
-	Start    = "start"    // the node is up, for the first time or again
-	Crash    = "crash"    // it is down; the value says why, unless a crash fault did it
-	Left     = "left"     // it was stopped after its leave operation
-	Begin    = "begin"    // nemesis: the load and the schedule begin
-	Measured = "measured" // nemesis, last: the conditions that the run met
-)
-
 // Evidence is all that a run folder holds for a report.
 type Evidence struct {
 	Run      Run
@@ -144,3 +116,9 @@ type Progress struct {
 	Elapsed         time.Duration
 	Ops, OK, Faults int
 }
+
+// FaultLine is the value of a nemesis line.
+type FaultLine = nemesis.Line
+
+// Package events defines these.
+const Start, Crash, Left, Begin, Measured = events.Start, events.Crash, events.Left, events.Begin, events.Measured

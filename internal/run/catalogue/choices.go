@@ -8,9 +8,9 @@ import (
 )
 
 // Choices returns, by the key of a test file, the built-in names that an editor should offer.
-func Choices() map[string][]string {
+func Choices(backends []spec.Backend) map[string][]string {
 	kinds := words(nemesis.Kinds())
-	choices := map[string][]string{"on": words(spec.Backends()), "faults": kinds, "kind": kinds}
+	choices := map[string][]string{"on": words(backends), "faults": kinds, "kind": kinds}
 	for _, system := range Systems() {
 		choices["system"] = append(choices["system"], system.Name)
 	}

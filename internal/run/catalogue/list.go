@@ -6,7 +6,6 @@ import (
 
 	"github.com/faultline/faultline/internal/checkers/models"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -23,10 +22,9 @@ func List() outcome.Listing {
 	for _, m := range models.All() {
 		listing.Models = append(listing.Models, outcome.Entry{Name: m.Name, Doc: m.Doc, Aliases: m.Aliases, Params: m.Params})
 	}
-	for _, kind := range nemesis.Kinds() {
+	for _, kind := range nemesis.Builtin() {
 		listing.Faults = append(listing.Faults, outcome.Entry{
-			Name: string(kind), Doc: kind.Doc(), Shapes: words(kind.Shapes()),
-			Params: slices.DeleteFunc(slices.Clone(nemesis.Params), func(s params.Spec) bool { return !slices.Contains(kind.ParamNames(), s.Name) }),
+			Name: string(kind.Kind), Doc: kind.Doc, Shapes: words(kind.Shapes), Params: kind.Params,
 		})
 	}
 	return listing

@@ -118,7 +118,7 @@ func loopConfig(p *resolve.Plan, meter *loop.Meter) (loop.Config, error) {
 	return loop.Config{
 		Seed: *t.Seed, Founders: p.Founders, Workload: workload, Clients: t.Clients, Rate: t.Rate, ActsOn: t.Turns.Has,
 		Duration: t.Duration.D(), Timeout: t.Timeout.D(), Settle: t.Settle.D(),
-		Schedule: p.Schedule, Profile: p.Terms.Profile, Base: p.BaseLink(), Meter: meter,
+		Schedule: p.Schedule, Kinds: p.Kinds, Victims: p.Victims, Served: p.Served, Profile: p.Terms.Profile, Base: p.BaseLink(), Meter: meter,
 	}, err
 }
 
@@ -126,7 +126,7 @@ func runOnHosts(ctx context.Context, p *resolve.Plan, config loop.Config, log cl
 	if log == nil {
 		log = func(string, time.Duration, string) {}
 	}
-	hosts, err := startReal(ctx, p, log)
+	hosts, err := p.Backend.Launch(ctx, p.Launch(log))
 	if err != nil {
 		if ctx.Err() != nil {
 			return nil, nil // interrupted: an empty history is judged unknown
@@ -141,7 +141,7 @@ func keep(ctx context.Context, p *resolve.Plan, record Record) error {
 	if err := store.WriteJSON(filepath.Join(record.Dir, store.ResultFile), record.Run); err != nil {
 		return err
 	}
-	if record.Verdict == checkers.Invalid && len(record.Violations) > 0 && p.Exact() {
+	if record.Verdict == checkers.Invalid && len(record.Violations) > 0 && p.Simulated() {
 		if messages := traceViolation(ctx, p, record); len(messages) > 0 {
 			if err := store.WriteMessages(record.Dir, messages); err != nil {
 				return err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/nemesis"
@@ -101,7 +102,7 @@ func TestTheThreeReadingsOfAViolation(t *testing.T) {
 		{loop.Conditions{Measurements: cluster.Measurements{Lost: 1}}, machine + "(loss)"},
 		{loop.Conditions{Measurements: cluster.Measurements{ClockError: ms}, Skew: 10 * ms}, machine + "(skew)"},
 	} {
-		run, err := judge.Run(t.Context(), plan, []history.Op{{Type: history.Info, Process: history.Process{Name: history.Nemesis}, F: outcome.Measured, Value: history.Of(c.met)}})
+		run, err := judge.Run(t.Context(), plan, []history.Op{{Type: history.Info, Process: history.Process{Name: history.Nemesis}, F: events.Measured, Value: history.Of(c.met)}})
 		if got := summary(run); err != nil || !strings.HasPrefix(got, c.want) {
 			t.Errorf("%+v gave %q, %v; want %q", c.met, got, err, c.want)
 		}
@@ -110,23 +111,27 @@ func TestTheThreeReadingsOfAViolation(t *testing.T) {
 
 func TestAnImpossibleTestIsRefusedAtItsLine(t *testing.T) {
 	for content, want := range map[string]string{
-		"system: qourum":                                            `:1: unknown system "qourum"; did you mean "quorum"?`,
-		"system: quorum\nbug: readone":                              `:2: unknown bug of quorum "readone"; did you mean "read-one"?`,
-		"system: quorum\nparams:\n  kyes: 1":                        `:3: unknown parameter "kyes"; did you mean "keys"?`,
-		"system: quorum\nworkload: set":                             ":2: quorum serves only the register workload",
-		"system: quorum\nnodes: 10001":                              ":2: nodes must be from 1 to 10000",
-		"system: quorum\non: local\nnodes: 201":                     ":3: nodes must be from 1 to 200",
-		"system: quorum\nclients: 10001":                            ":2: clients must be from 1 to 10000",
-		"system: quorum\nrate: 1e7":                                 ":2: the rate must be",
-		"system: quorum\nrate: 1e6\nduration: 1h":                   ":2: the rate and duration make 3600000000 operations",
-		"system: quorum\nnames: [a, c1]":                            `:2: a node cannot be named "c1"`,
-		"system: quorum\nnodes: 1\nfaults: partition":               ":3: the partition fault would do nothing",
-		"system: quorum\nschedule:\n- {kind: pause, at: 1h}":        ":3: fault 1 of the schedule: it starts at 1h",
-		"system: quorum\nschedule:\n- {kind: crash, nodes: [n6]}":   `:3: fault 1 of the schedule: there is no node "n6"`,
-		"system: quorum\nschedule:\n- {kind: crash, shape: leader}": "no way to name one",
-		"name: nothing":                                             "exactly one of system, program and server",
-		"program: {bin: x}\nworkload: kafka":                        ":2: the kafka workload is not supported yet",
-		"program: {bin: x}\nworkload: echo\non: sim\nfaults: clock": ":4: sim cannot move the clock",
+		"system: qourum":                                                   `:1: unknown system "qourum"; did you mean "quorum"?`,
+		"system: quorum\nbug: readone":                                     `:2: unknown bug of quorum "readone"; did you mean "read-one"?`,
+		"system: quorum\nparams:\n  kyes: 1":                               `:3: unknown parameter "kyes"; did you mean "keys"?`,
+		"system: quorum\nworkload: set":                                    ":2: quorum serves only the register workload",
+		"system: quorum\nnodes: 10001":                                     ":2: nodes must be from 1 to 10000",
+		"system: quorum\non: local\nnodes: 201":                            ":3: nodes must be from 1 to 200",
+		"system: quorum\nclients: 10001":                                   ":2: clients must be from 1 to 10000",
+		"system: quorum\nrate: 1e7":                                        ":2: the rate must be",
+		"system: quorum\nrate: 1e6\nduration: 1h":                          ":2: the rate and duration make 3600000000 operations",
+		"system: quorum\nnames: [a, c1]":                                   `:2: a node cannot be named "c1"`,
+		"system: quorum\nnodes: 1\nfaults: partition":                      ":3: the partition fault would do nothing",
+		"system: quorum\nschedule:\n- {kind: pause, at: 1h}":               ":3: fault 1 of the schedule: it starts at 1h",
+		"system: quorum\nschedule:\n- {kind: crash, nodes: [n6]}":          `:3: fault 1 of the schedule: there is no node "n6"`,
+		"system: quorum\nschedule:\n- {kind: crash, shape: leader}":        "no way to name one",
+		"name: nothing":                                                    "exactly one of system, program and server",
+		"system: quorum\nfaults: [partiton]":                               `:2: unknown fault "partiton"; did you mean "partition"?`,
+		"system: quorum\nschedule:\n- {kind: crsh}":                        `:3: fault 1 of the schedule: unknown fault "crsh"; did you mean "crash"?`,
+		"system: quorum\non: dokcer":                                       `:2: unknown backend "dokcer"; did you mean "docker"?`,
+		"system: quorum\ncustom-faults:\n  crash: {start: x}":              ":3: there already is a fault named crash",
+		"system: quorum\ncustom-faults:\n  wipe: {start: x}\nfaults: wipe": ":4: wipe runs commands on a node's host",
+		"program: {bin: x}\nworkload: echo\non: sim\nfaults: clock":        ":4: sim cannot move the clock",
 	} {
 		if _, err := resolveText(t, content, resolve.Parts{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %q", content, err, want)

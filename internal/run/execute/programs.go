@@ -4,21 +4,16 @@ import (
 	"context"
 	"os"
 
-	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/simprogram"
-	"github.com/faultline/faultline/internal/workloads/services"
 )
-
-// newServices returns a new lin-kv and the like, for one run.
-func newServices(p *resolve.Plan) cluster.Services { return services.New(*p.Test.Seed).Answer }
 
 func simProgram(ctx context.Context, p *resolve.Plan, options simOptions) (*simprogram.System, error) {
 	program := p.Test.Program
 	config := simprogram.Config{
 		Args: program.Args, Stream: program.Stream, Lockstep: program.Lockstep,
-		Workload: p.Test.Workload, Services: newServices(p), Log: options.Log, Watch: options.watch,
+		Workload: p.Test.Workload, Services: p.Launch(options.Log).Services(), Log: options.Log, Watch: options.watch,
 	}
 	var err error
 	if config.Bin, err = p.FindProgram(); err != nil {

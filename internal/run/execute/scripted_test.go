@@ -32,7 +32,8 @@ func agrees(env nodes.Env, call nodes.Call) { env.Reply(call, history.Null) }
 // scripted returns such nodes, with a model that always gives one verdict.
 func scripted(answer func(nodes.Env, nodes.Call), verdict checkers.Verdict) resolve.Parts {
 	return resolve.Parts{
-		System: &catalogue.System{System: nodes.System{Name: "scripted", New: func(nodes.Config) nodes.Node { return &scriptedNode{answer: answer} }}},
+		System:    &catalogue.System{System: nodes.System{Name: "scripted", New: func(nodes.Config) nodes.Node { return &scriptedNode{answer: answer} }}},
+		OwnSystem: true,
 		Model: &model.Model{New: func(params.Values) (checkers.Checker, error) {
 			return func(context.Context, []history.Op) (checkers.Result, error) {
 				return checkers.Result{Verdict: verdict}, nil

@@ -34,7 +34,7 @@ func simulate(ctx context.Context, p *resolve.Plan, config loop.Config, options 
 	simConfig.Seed, simConfig.Founders = *p.Test.Seed, p.Founders
 	simConfig.Node = nodes.Config{Bug: p.Test.Bug, Params: p.Params}
 	simConfig.DelayBound, simConfig.Exponential = p.Terms.Profile.Delay, p.Params["latency-dist"] == "exponential"
-	simConfig.WallTime = !p.Exact()
+	simConfig.WallTime, simConfig.Custom = !p.Simulated(), p.Perform
 	if p.System != nil {
 		simConfig.System = p.System.System
 	} else {

@@ -10,7 +10,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/local"
 	"github.com/faultline/faultline/internal/backends/ssh"
 	"github.com/faultline/faultline/internal/run/catalogue"
-	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/nodes"
 )
 
@@ -28,7 +28,7 @@ func ServeIfAsked() {
 		err = local.ServeHub(args[1])
 	case len(args) == 3 && args[0] == ssh.HostCommand:
 		err = ssh.Serve(args[1], args[2])
-	case len(args) == 2 && args[0] == execute.NodeCommand:
+	case len(args) == 2 && args[0] == launch.NodeCommand:
 		err = serveNode(args[1])
 	default:
 		return

@@ -14,6 +14,7 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/sim"
 	"github.com/faultline/faultline/internal/checkers/budget"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/engine/loop"
@@ -30,9 +31,6 @@ const (
 	checkMemoryBytes       = 4 << 30
 	bytesPerLine           = 512
 )
-
-// survivors is the assumption of the models for churn that some node outlasts each join.
-const survivors = "survivors"
 
 // Run gives the verdict on a history of this plan. It depends on nothing else,
 // so a stored run is judged the same again.
@@ -65,9 +63,12 @@ func Run(ctx context.Context, p *resolve.Plan, ops []history.Op) (outcome.Run, e
 	}
 	measured := assumptions(p, ops, conditions)
 	run.Assumptions = append([]checkers.Assumption{}, slices.Concat(measured.all, p.Terms.Constraints, run.Assumptions)...)
-	// Without crashes, only nodes that are slow to start leave no survivors of churn that keeps to its bound.
-	if !p.Exact() && !slices.Contains(t.Faults, nemesis.Crash) && slices.Contains(run.Broken(), survivors) {
-		measured.brokenByMachine = append(measured.brokenByMachine, survivors)
+	if !p.Exact() && !slices.ContainsFunc(p.Kinds.In(p.Schedule), func(kind *nemesis.Definition) bool { return kind.StopsNodes }) {
+		for _, name := range run.Broken() {
+			if slices.Contains(p.Model.KeptBySchedule, name) {
+				measured.brokenByMachine = append(measured.brokenByMachine, name)
+			}
+		}
 	}
 	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, caveats(p, conditions))
 	if faults := misbehaviour(ops); len(faults) > 0 {
@@ -120,7 +121,7 @@ func conditionsOf(ops []history.Op) loop.Conditions {
 	if len(ops) == 0 {
 		return loop.Conditions{Interrupted: true}
 	}
-	if last := ops[len(ops)-1]; !last.Process.IsNemesis() || last.F != outcome.Measured || last.Value.Decode(&conditions) != nil {
+	if last := ops[len(ops)-1]; !last.Process.IsNemesis() || last.F != events.Measured || last.Value.Decode(&conditions) != nil {
 		return loop.Conditions{Interrupted: last.F != cluster.NodeLivelock, Unmeasured: true}
 	}
 	return conditions
@@ -152,7 +153,7 @@ func malformedAnswer(err error) (checkers.Result, error) {
 // slack is how late the harness may have seen an event: a request and its answer
 // each cross the controller, an agent and a node, any of which can stall.
 func slack(p *resolve.Plan, conditions loop.Conditions) time.Duration {
-	if p.Exact() {
+	if p.Simulated() {
 		return 2 * sim.CallDelay
 	}
 	return 50*time.Millisecond + 6*conditions.Stall

@@ -3,7 +3,6 @@ package resolve
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/spec"
@@ -24,13 +23,15 @@ func (p *Plan) planFaults() (err error) {
 		t.Faults = p.defaultFaults()
 	}
 	p.noteIdleParams()
-	asksLeader := strings.Contains(p.Params["partition-shapes"]+p.Params["crash-shapes"]+p.Params["pause-shapes"], string(nemesis.Leader))
+	asksLeader := slices.ContainsFunc(p.Kinds, func(kind *nemesis.Definition) bool {
+		return p.AsksShape(kind.Kind, nemesis.Leader) || slices.Equal(kind.Shapes, []nemesis.Shape{nemesis.Leader}) && slices.Contains(t.Faults, kind.Kind)
+	})
 	if asksLeader && !p.canNameLeader() {
 		return spec.Errorf("params", "a fault aims at the leader, and this test has no way to name one")
 	}
 	planning := nemesis.Planning{
-		Nodes: p.Founders, Duration: t.Duration.D(), Kinds: t.Faults, Profile: p.Terms.Profile, Params: p.Params,
-		Real: !p.Exact(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
+		Nodes: p.founderVictims(), Duration: t.Duration.D(), Kinds: t.Faults, Custom: p.customKinds(), Profile: p.Terms.Profile, Params: p.Params,
+		Real: !p.Simulated(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
 	}
 	if rate, held := planning.HeldChurnRate(); held {
 		p.Notes = append(p.Notes, fmt.Sprintf("churn was held to a rate of %.3g, since %d nodes can only be replaced whole and more would reach the system's bound", rate, t.Nodes))
@@ -42,37 +43,50 @@ func (p *Plan) planFaults() (err error) {
 	return p.checkSchedule()
 }
 
-// defaultFaults returns the system's own faults, and those that a parameter
-// tunes; a parameter of zero switches its fault off. A user's system gets none
+// AsksShape reports whether a parameter asks for that shape of the kind.
+func (p *Plan) AsksShape(kind nemesis.Kind, shape nemesis.Shape) bool {
+	return slices.Contains(p.Params.List(kind.ShapesParam()), string(shape))
+}
+
+func (p *Plan) founderVictims() []string {
+	if len(p.Victims) > 0 {
+		return p.Victims
+	}
+	return p.Founders
+}
+
+// defaultFaults returns the system's own faults, and those that the test defines or
+// a parameter tunes; a parameter of zero switches its fault off. A user's system gets none
 // by default, since nobody has said what it should survive.
 func (p *Plan) defaultFaults() spec.Faults {
 	defaults := p.defaults()
 	kinds, always := slices.Concat(defaults.Faults, defaults.Always), slices.Clone(defaults.Always)
 	var chosen spec.Faults = []nemesis.Kind{}
-	for _, kind := range nemesis.Kinds() {
+	for _, kind := range p.Kinds.Kinds() {
+		_, defined := p.Test.CustomFaults[string(kind)]
 		switch {
 		case p.switchedOff(kind):
-		case p.tunedBy(kind) != "":
+		case defined, p.tunedBy(kind) != "":
 			chosen, always = append(chosen, kind), append(always, kind)
 		case slices.Contains(kinds, kind) && p.roomFor(kind):
 			chosen = append(chosen, kind)
 		}
 	}
-	if !p.Exact() {
+	if !p.Simulated() {
 		return chosen
 	}
 	return append(spec.Faults{}, nemesis.Swarm(*p.Test.Seed, chosen, always)...)
 }
 
 func (p *Plan) switchedOff(kind nemesis.Kind) bool {
-	strength := p.Params[kind.ParamNames()[0]]
-	return strength == "0" || strength == "0s"
+	tuning := p.Kinds.Find(kind).Params
+	return len(tuning) > 0 && slices.Contains([]string{"0", "0s"}, p.Params[tuning[0].Name])
 }
 
 // tunedBy returns a parameter of the kind that the test has changed, or "".
 func (p *Plan) tunedBy(kind nemesis.Kind) string {
-	for _, name := range kind.ParamNames() {
-		if p.Params.Has(name) && p.Params[name] != p.defaults().Params[name] {
+	for _, tuning := range p.Kinds.Find(kind).Params {
+		if name := tuning.Name; p.Params.Has(name) && p.Params[name] != p.defaults().Params[name] {
 			return name
 		}
 	}
@@ -80,7 +94,7 @@ func (p *Plan) tunedBy(kind nemesis.Kind) string {
 }
 
 func (p *Plan) noteIdleParams() {
-	for _, kind := range nemesis.Kinds() {
+	for _, kind := range p.Kinds.Kinds() {
 		if name := p.tunedBy(kind); name != "" && !p.switchedOff(kind) && !slices.Contains(p.Test.Faults, kind) {
 			p.Notes = append(p.Notes, "the parameter "+name+" did nothing, since the test's faults leave out "+string(kind))
 		}
@@ -90,10 +104,10 @@ func (p *Plan) noteIdleParams() {
 // roomFor reports whether the cluster is large enough for a default fault. A Go
 // program's system has only the faults that it asked for, so none is dropped quietly.
 func (p *Plan) roomFor(kind nemesis.Kind) bool {
-	if p.System.Workload == "" {
+	if p.OwnSystem {
 		return true
 	}
-	if profile := p.Terms.Profile; kind == nemesis.Crash && profile.CrashForever {
+	if profile := p.Terms.Profile; p.Kinds.Find(kind).StopsNodes && profile.CrashForever {
 		return p.Test.Nodes > max(1, profile.Survivors)
 	}
 	return kind.Fits(nemesis.One, p.Test.Nodes)

@@ -11,14 +11,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/faultline/faultline/internal/backends/sim"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/models"
+	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/network"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/run/catalogue"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
-	"github.com/faultline/faultline/internal/workloads/maelstrom"
 	"github.com/faultline/faultline/internal/workloads/workload"
 )
 
@@ -27,7 +30,12 @@ type Plan struct {
 	// Test has every default filled in, so resolving it again changes nothing.
 	Test     spec.Test
 	Schedule nemesis.Schedule
+	// Kinds are those that the test can use.
+	Kinds    nemesis.Table
+	Backend  launch.Backend
 	Founders []string
+	// Victims and Served, if set, are the only founders that take faults, and clients.
+	Victims, Served []string
 	Parts
 	Params params.Values
 	Terms  workload.Terms
@@ -38,9 +46,14 @@ type Plan struct {
 // Parts are the pieces that a test names. Go programs may bring their own.
 type Parts struct {
 	// System is nil for a program or a server.
-	System   *catalogue.System
-	Workload *workload.Definition
-	Model    *model.Model
+	System *catalogue.System
+	// OwnSystem says that a Go program brought System, which is then not a built-in one.
+	OwnSystem bool
+	// CustomFaults are a Go program's own kinds, and Perform does their steps on sim.
+	CustomFaults []nemesis.CustomKind
+	Perform      sim.Performer
+	Workload     *workload.Definition
+	Model        *model.Model
 }
 
 // Resolve checks a test and plans its run. Every error is a *spec.Error.
@@ -48,8 +61,8 @@ func Resolve(test spec.Test) (*Plan, error) { return ResolveWith(test, Parts{}) 
 
 // ResolveWith is Resolve with some parts given, not looked up.
 func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
-	p := &Plan{Test: test, Parts: parts}
-	for _, step := range []func() error{p.findSystem, p.findWorkload, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkWallTime, p.tryParts} {
+	p := &Plan{Test: test, Parts: parts, Notes: slices.Clone(test.Notes)}
+	for _, step := range []func() error{p.findSystem, p.findWorkload, p.findKinds, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkNeeds, p.tryParts} {
 		if err := step(); err != nil {
 			return nil, test.Source.Locate(spec.Blame("", err))
 		}
@@ -61,8 +74,24 @@ func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
 func RandomSeed() uint64 { return 1 + rand.Uint64N(999_999_999) }
 
 // Exact reports whether the seed repeats the history byte for byte.
-func (p *Plan) Exact() bool {
+func (p *Plan) Exact() bool { return p.Simulated() || p.Backend.Repeats }
+
+// Simulated reports whether the nodes are written for the simulator's time, in which
+// computing takes none. Any other run has the pace and the margins of real processes.
+func (p *Plan) Simulated() bool {
 	return p.Test.On == spec.OnSim && (p.Test.Program == nil || p.Test.Program.Lockstep)
+}
+
+// UsersNodes reports whether the nodes are anything but a built-in system's.
+func (p *Plan) UsersNodes() bool { return p.System == nil || p.OwnSystem }
+
+// Launch returns what a backend needs to know of the run.
+func (p *Plan) Launch(log cluster.Log) launch.Run {
+	needs := p.Kinds.In(p.Schedule).Needs()
+	if network.NeedsHolding(p.BaseLink()) {
+		needs |= nemesis.NeedsHolding
+	}
+	return launch.Run{Test: p.Test, Founders: p.Founders, Schedule: p.Schedule, Needs: needs, Stream: p.Streams(), Log: log}
 }
 
 // Pinned returns the test with its schedule written out, so that editing the
@@ -71,6 +100,7 @@ func (p *Plan) Exact() bool {
 func (p *Plan) Pinned() spec.Test {
 	test := p.Test
 	test.Schedule, test.Params, test.Source = append(nemesis.Schedule{}, p.Schedule...), maps.Clone(test.Params), nil
+	test.Planned = false
 	for i := range test.Schedule {
 		test.Schedule[i].Nodes = slices.Clone(test.Schedule[i].Nodes)
 	}
@@ -106,9 +136,11 @@ func (p *Plan) findSystem() error {
 		}
 	}
 	t.Name, t.On = cmp.Or(t.Name, "test"), cmp.Or(t.On, spec.OnLocal)
-	if err := t.On.Validate(); err != nil {
+	var err error
+	if p.Backend, err = launch.Find(t.On); err != nil {
 		return spec.Blame("on", err)
 	}
+	t.On = p.Backend.Name
 	if t.Server != nil && t.On == spec.OnSim {
 		return spec.Errorf("on", "a server needs a real network; run it on local, docker or ssh")
 	}
@@ -134,9 +166,9 @@ func (p *Plan) findWorkload() error {
 		}
 		found, err := catalogue.FindWorkload(t.Workload)
 		if err != nil {
-			return spec.Blame("workload", cmp.Or(maelstrom.Unsupported(t.Workload), err))
+			return spec.Blame("workload", err)
 		}
-		if p.System != nil && p.System.Workload != "" && found.Name != p.System.Workload {
+		if !p.UsersNodes() && found.Name != p.System.Workload {
 			return spec.Errorf("workload", "%s serves only the %s workload, not %s", t.System, p.System.Workload, found.Name)
 		}
 		p.Workload = &found
@@ -154,7 +186,7 @@ func (p *Plan) defaults() catalogue.Defaults {
 	if p.System == nil {
 		return catalogue.Defaults{}
 	}
-	return p.System.Defaults(!p.Exact(), p.Test.Bug)
+	return p.System.Defaults(!p.Simulated(), p.Test.Bug)
 }
 
 func (p *Plan) fillSizes() error {
@@ -171,33 +203,35 @@ func (p *Plan) fillSizes() error {
 
 func (p *Plan) Setup() workload.Setup {
 	t := p.Test
-	return workload.Setup{Params: p.Params, Nodes: t.Nodes, Clients: t.Clients, Rate: max(t.Rate, 0), Duration: t.Duration.D(), Real: !p.Exact()}
+	return workload.Setup{Params: p.Params, Nodes: t.Nodes, Clients: t.Clients, Rate: max(t.Rate, 0), Duration: t.Duration.D(), Real: !p.Simulated()}
 }
 
-// ParamSpecs returns every parameter that the test takes.
+// ParamSpecs returns every parameter that the test takes, with the test's own defaults.
 func (p *Plan) ParamSpecs() []params.Spec {
-	var own []params.Spec
+	var ofSystem []params.Spec
 	if p.System != nil {
-		own = p.System.Params
+		ofSystem = p.System.Params
 	}
-	return slices.Concat(own, p.Workload.Params, []params.Spec{Availability}, p.Model.Params, nemesis.Params)
+	// The model's defaults are applied when its checker is made, under what the workload derives.
+	ofModel := slices.Clone(p.Model.Params)
+	for i := range ofModel {
+		ofModel[i].Default = ""
+	}
+	defaults := p.defaults().Params
+	if p.Test.Server != nil {
+		defaults = p.Test.Server.Client.Traits().Params
+	}
+	specs := slices.Concat(ofSystem, p.Workload.Params, runParams, ofModel, p.Kinds.Params())
+	for i := range specs {
+		specs[i].Default = cmp.Or(defaults[specs[i].Name], specs[i].Default)
+	}
+	return specs
 }
 
 func (p *Plan) resolveParams() error {
 	t := &p.Test
 	specs := p.ParamSpecs()
-	defaults := p.defaults().Params
-	if t.Server != nil {
-		defaults = t.Server.Client.Traits().Params
-	}
-	for i, s := range specs {
-		// The model's defaults are applied last, under what the workload derives.
-		if slices.ContainsFunc(p.Model.Params, func(m params.Spec) bool { return m.Name == s.Name }) && i >= len(specs)-len(nemesis.Params)-len(p.Model.Params) {
-			specs[i].Default = ""
-		}
-		specs[i].Default = cmp.Or(defaults[s.Name], specs[i].Default)
-	}
-	if t.Program != nil || p.System != nil && p.System.Workload == "" {
+	if p.UsersNodes() && t.Server == nil {
 		specs = append(specs, nodeParams(t.Params)...)
 	}
 	values, err := params.Resolve(specs, t.Params)

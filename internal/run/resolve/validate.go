@@ -112,7 +112,7 @@ func (p *Plan) checkSchedule() error {
 }
 
 func (p *Plan) checkFault(f *nemesis.Fault, known map[string]bool) error {
-	if err := f.Validate(); err != nil {
+	if err := p.Kinds.Check(f); err != nil {
 		return err
 	}
 	if f.At >= p.Test.Duration {
@@ -126,7 +126,7 @@ func (p *Plan) checkFault(f *nemesis.Fault, known map[string]bool) error {
 	switch {
 	case f.Shape == nemesis.Leader && len(f.Nodes) == 0 && !p.canNameLeader():
 		return fmt.Errorf("it aims at the leader, and this test has no way to name one")
-	case f.Kind != nemesis.Churn && f.Shape != nemesis.Leader && len(known) == len(p.Founders) && f.Victims(p.Founders) == nil:
+	case !f.ChangesMembers() && f.Shape != nemesis.Leader && len(known) == len(p.Founders) && f.Victims(p.founderVictims()) == nil:
 		return fmt.Errorf("a %s of the shape %s would do nothing with these nodes", f.Kind, f.Shape)
 	case f.Join != "":
 		err := checkName(f.Join, known[f.Join])
@@ -141,5 +141,5 @@ func (p *Plan) canNameLeader() bool {
 	if p.Test.Server != nil {
 		return p.Test.Server.NamesLeader()
 	}
-	return p.System == nil || p.System.Workload == ""
+	return p.UsersNodes()
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/workloads/failstop"
 	"github.com/faultline/faultline/internal/workloads/workload"
@@ -129,7 +130,7 @@ func (b *ballot) op(cluster workloads.Cluster) workloads.Op {
 
 // Observe moves an instance on when the node that is due acts, or goes down first.
 func (w *ballots) Observe(cluster workloads.Cluster, line history.Op) {
-	wentDown := !line.Process.IsClient() && (line.F == "crash" || line.F == "left")
+	wentDown := events.IsDown(&line)
 	if line.Type != history.Invoke && !wentDown {
 		return
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/random"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
@@ -104,7 +105,7 @@ func (r *ring) Observe(cluster workloads.Cluster, line history.Op) {
 	switch {
 	case !known || line.Process.IsNemesis():
 		return
-	case line.F == "crash":
+	case line.F == events.Crash:
 		delete(r.ids, line.Node)
 		r.retired = append(r.retired, retirement{id, cluster.Now()})
 	case line.F != "join" || line.Type != history.OK || !r.loading:

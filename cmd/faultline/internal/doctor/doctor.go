@@ -3,9 +3,13 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
+	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,10 +17,10 @@ import (
 
 	"github.com/faultline/faultline/internal/backends/agent"
 	"github.com/faultline/faultline/internal/backends/backend"
-	"github.com/faultline/faultline/internal/backends/docker"
-	"github.com/faultline/faultline/internal/backends/local"
-	"github.com/faultline/faultline/internal/backends/ssh"
+	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // Finding is one thing that works or does not.
@@ -30,13 +34,24 @@ type Finding struct {
 	Detail string `json:"detail,omitempty"`
 }
 
-var families = []struct {
-	faults string
-	setup  agent.Setup
-}{
-	{"partition, loss, crash, pause, churn", agent.Setup{}},
-	{"delay, duplicate, reorder", agent.Setup{Holds: true}},
-	{"clock", agent.Setup{Clocks: true}},
+// A family is the kinds of fault that need the same of a host.
+type family struct {
+	kinds []nemesis.Kind
+	setup agent.Setup
+}
+
+// families returns them, first the kinds that any host can take.
+func families() []family {
+	all := []family{{}}
+	for _, kind := range nemesis.Builtin() {
+		setup := agent.Setup{Holds: kind.Needs.Has(nemesis.NeedsHolding), Clocks: kind.Needs.Has(nemesis.NeedsClocks)}
+		i := slices.IndexFunc(all, func(f family) bool { return reflect.DeepEqual(f.setup, setup) })
+		if i < 0 {
+			i, all = len(all), append(all, family{setup: setup})
+		}
+		all[i].kinds = append(all[i].kinds, kind.Kind)
+	}
+	return all
 }
 
 // Examine tries the backends with a test's settings. Of config it needs Executable and Say.
@@ -54,29 +69,19 @@ func Examine(ctx context.Context, backends []spec.Backend, test spec.Test, confi
 	}
 	for _, on := range backends {
 		subject := Finding{Backend: on, Faults: "all"}
-		switch on {
-		case spec.OnSim:
-			begin(func() []Finding { return subject.alone("needs nothing from the machine", nil) })
-		case spec.OnLocal:
-			begin(func() []Finding { return subject.try(ctx, local.Open, config, "in namespaces") })
-		case spec.OnDocker:
-			begin(func() []Finding {
-				version, err := docker.Version(ctx)
-				if err != nil {
-					return subject.alone("", err)
-				}
-				return subject.try(ctx, docker.Opener(test.Docker), config, version)
-			})
-		case spec.OnSSH:
-			if test.SSH == nil || len(test.SSH.Hosts) == 0 {
-				begin(func() []Finding { return subject.alone("", errors.New("not tried; name the hosts with --hosts a,b,c")) })
-				continue
-			}
-			for _, host := range test.SSH.Hosts {
-				subject, settings := subject, *test.SSH
-				subject.Host, settings.Hosts = host, []string{host}
-				begin(func() []Finding { return subject.try(ctx, ssh.Opener(&settings), config, "as root, or by sudo") })
-			}
+		found, err := launch.Find(on)
+		if err != nil {
+			begin(func() []Finding { return subject.alone("", err) })
+			continue
+		}
+		tests := map[string]spec.Test{"": test}
+		if found.EachHost != nil && len(found.EachHost(test)) > 0 {
+			tests = found.EachHost(test)
+		}
+		for _, host := range slices.Sorted(maps.Keys(tests)) {
+			subject := subject
+			subject.Host = host
+			begin(func() []Finding { return subject.examine(ctx, found, tests[host], config) })
 		}
 	}
 	_ = work.Wait()
@@ -85,6 +90,18 @@ func Examine(ctx context.Context, backends []spec.Backend, test spec.Test, confi
 		findings = append(findings, *result...)
 	}
 	return findings
+}
+
+func (f Finding) examine(ctx context.Context, on launch.Backend, test spec.Test, config backend.Config) []Finding {
+	var how string
+	var err error
+	if on.Probe != nil {
+		how, err = on.Probe(ctx, test)
+	}
+	if how = cmp.Or(how, on.Doc); err != nil || on.Hosts == nil {
+		return f.alone(how, err)
+	}
+	return f.try(ctx, on.Hosts(test), config, how)
 }
 
 func (f Finding) alone(detail string, err error) []Finding {
@@ -100,7 +117,7 @@ func (f Finding) try(ctx context.Context, open backend.Opener, config backend.Co
 	if err != nil {
 		return f.alone("", err)
 	}
-	for i, family := range families {
+	for i, family := range families() {
 		family.setup.Node, family.setup.Tag = "doctor", config.RunID
 		place, err := prepare(ctx, hosts, family.setup)
 		if err != nil && i == 0 {
@@ -112,7 +129,7 @@ func (f Finding) try(ctx context.Context, open backend.Opener, config backend.Co
 			how = "by patching each process; the machine's clock is never set"
 		}
 		part := f
-		part.Faults = family.faults
+		part.Faults = text.Join(family.kinds, ", ")
 		findings = append(findings, part.alone(how, err)...)
 	}
 	if err := hosts.Close(); err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
@@ -24,6 +25,7 @@ var delta = params.Spec{
 func withJoins(m model.Model) model.Model {
 	newObjectChecker := m.New
 	m.Params = append(slices.Clip(m.Params), delta, model.Slack)
+	m.Timeless, m.KeptBySchedule = []string{unwrittenValue, unexpectedElement}, []string{survivors}
 	m.New = func(p params.Values) (checkers.Checker, error) {
 		checkObject, err := newObjectChecker(p)
 		if err != nil {
@@ -109,11 +111,14 @@ func (b joinBounds) judge(ops []history.Op, findings *model.Findings) error {
 		findings.Figure("longest-join-ms", history.Of(text.Milliseconds(longest)))
 	}
 	if fewest, measured := fewestSurvivors(ops, b.join); measured {
-		findings.Assume(checkers.Assumption{Name: "survivors", Bound: 1, Observed: float64(fewest), Unit: "nodes", Held: fewest >= 1})
+		findings.Assume(checkers.Assumption{Name: survivors, Bound: 1, Observed: float64(fewest), Unit: "nodes", Held: fewest >= 1})
 	}
 	return nil
 }
 
 func isDeparture(op history.Op) bool {
-	return !op.Process.IsClient() && (op.F == "crash" || op.F == "left")
+	return events.IsDown(&op)
 }
+
+// survivors is the assumption that some node outlasts each join.
+const survivors = "survivors"

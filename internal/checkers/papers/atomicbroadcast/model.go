@@ -37,8 +37,9 @@ const (
 
 // Model is the atomic-broadcast specification.
 var Model = model.Model{
-	Name: "atomic-broadcast",
-	Doc:  "nodes that join and leave each deliver a contiguous run of one order of the messages",
+	Name:     "atomic-broadcast",
+	Doc:      "nodes that join and leave each deliver a contiguous run of one order of the messages",
+	Timeless: []string{noCreation, noDuplication},
 	Params: []params.Spec{
 		{Name: "delta", Kind: params.Duration, Max: 86400, Doc: "Δ, the bound on a message's delay; latency is judged when delta, theta and gamma are given"},
 		{Name: "theta", Kind: params.Duration, Max: 86400, Doc: "Θ, the length of a slot"},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/papers/failstop"
 	"github.com/faultline/faultline/internal/text"
@@ -134,7 +135,7 @@ func read(ops []history.Op) (*record, error) {
 			h.deliveries++
 			h.lastSign[name] = max(h.lastSign[name], at)
 			h.group(op.Key).readDelivery(at)
-		case op.F == "left":
+		case op.F == events.Left:
 			h.left[name] = true
 		case op.F == "false-suspicion":
 			h.selfInflicted = true

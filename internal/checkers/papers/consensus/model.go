@@ -27,8 +27,9 @@ const (
 
 // Model is the consensus specification.
 var Model = model.Model{
-	Name: "consensus",
-	Doc:  "all who decide agree on somebody's proposal, no greater than their own, and all who stay decide early",
+	Name:     "consensus",
+	Doc:      "all who decide agree on somebody's proposal, no greater than their own, and all who stay decide early",
+	Timeless: []string{validity, noGreaterThanOwn},
 	Params: []params.Spec{
 		{Name: "ordered", Kind: params.Bool, Default: "true", Doc: "whether a decision must be no greater than the decider's proposal; false suits Paxos and Raft"},
 		model.Slack,

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 )
 
 // maxSamples bounds the points of the diameter's curve.
@@ -99,7 +100,7 @@ func (g *graph) diameter(ctx context.Context) int {
 func (h *record) diameters(ctx context.Context) history.Value {
 	var changes []int
 	for at, op := range h.ops {
-		if op.F == "world" || op.F == "crash" || op.F == "left" || op.F == "join" && op.Type == history.OK {
+		if op.F == "world" || op.F == events.Crash || op.F == events.Left || op.F == "join" && op.Type == history.OK {
 			changes = append(changes, at)
 		}
 	}

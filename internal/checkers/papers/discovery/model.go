@@ -22,8 +22,9 @@ const (
 
 // Model is the discovery specification.
 var Model = model.Model{
-	Name: "discovery",
-	Doc:  "worlds only grow, joiners get in, and all live nodes know each other within 1 + log2(diameter) rounds",
+	Name:     "discovery",
+	Doc:      "worlds only grow, joiners get in, and all live nodes know each other within 1 + log2(diameter) rounds",
+	Timeless: []string{holdsOwner, onlyGrows, onlyJoiners},
 	Params: []params.Spec{
 		{Name: "round", Kind: params.Duration, Min: 1e-9, Max: 1e6, Doc: "the gossip period plus the delay bound; without it, nodes have until the history ends"},
 		model.Slack,

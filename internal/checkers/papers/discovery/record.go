@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -102,7 +103,7 @@ func read(ctx context.Context, ops []history.Op, findings *model.Findings) (*rec
 			if h.node(op.Process.Name).crashed < at {
 				h.restarts++
 			}
-		case op.F == "crash" || op.F == "left":
+		case op.F == events.Crash || op.F == events.Left:
 			n := h.node(op.Process.Name)
 			n.crashed = min(n.crashed, at)
 		case op.F == "world":

@@ -5,6 +5,7 @@ import (
 	"cmp"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 )
 
@@ -48,7 +49,7 @@ func Read(ops []history.Op, calls []model.Call) Departures {
 	}
 	for at := range ops {
 		op := &ops[at]
-		if op.Process.IsClient() || op.F != "crash" && op.F != "left" {
+		if op.Process.IsClient() || op.F != events.Crash && op.F != events.Left {
 			continue
 		}
 		whole := scope{node: op.Process.Name}
@@ -57,7 +58,7 @@ func Read(ops []history.Op, calls []model.Call) Departures {
 		}
 		d.began.note(whole, at)
 		d.ended.note(whole, at)
-		if op.F == "crash" {
+		if op.F == events.Crash {
 			d.crashed.note(whole, at)
 			d.Crashes = append(d.Crashes, at)
 		}

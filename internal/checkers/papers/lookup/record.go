@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -76,10 +77,10 @@ func read(ops []history.Op, bits int, findings *model.Findings) (*record, error)
 	}
 	r := reader{bits: bits, findings: findings, lives: map[string]*life{}, open: map[int]int{}, joins: map[int]*member{}}
 	r.timed = !slices.ContainsFunc(ops, func(op history.Op) bool {
-		return op.Time == history.NoTime && (op.Process.IsClient() || op.F == "crash")
+		return op.Time == history.NoTime && (op.Process.IsClient() || op.F == events.Crash)
 	})
 	r.hasCrashes = slices.ContainsFunc(ops, func(op history.Op) bool {
-		return op.F == "crash" && !op.Process.IsClient() && !op.Process.IsNemesis()
+		return op.F == events.Crash && !op.Process.IsClient() && !op.Process.IsNemesis()
 	})
 	for i := range ops {
 		op := &ops[i]
@@ -116,7 +117,7 @@ func (r *reader) lifeOf(name string) *life {
 
 func (r *reader) event(op *history.Op) {
 	switch l := r.lifeOf(op.Process.Name); op.F {
-	case "crash", "left":
+	case events.Crash, events.Left:
 		if l.crashLine == nil {
 			l.crashed, l.crashLine = r.end, op
 		}

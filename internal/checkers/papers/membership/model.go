@@ -31,8 +31,9 @@ const (
 
 // Model is the membership specification.
 var Model = model.Model{
-	Name: "membership",
-	Doc:  "nodes agree on their groups, which change only for a start or a failure, and do so in bounded time",
+	Name:     "membership",
+	Doc:      "nodes agree on their groups, which change only for a start or a failure, and do so in bounded time",
+	Timeless: []string{reflexivity},
 	Params: []params.Spec{
 		{Name: "d_h", Kind: params.Duration, Max: maxSeconds, Doc: "the time between heartbeats; with d_n, a failure must be detected within d_h + d_u + d_n"},
 		{Name: "d_n", Kind: params.Duration, Max: maxSeconds, Doc: "the notice that a new group is given; a join may take at most 2·d_n"},

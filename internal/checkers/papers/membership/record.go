@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/objects"
 )
@@ -120,7 +121,7 @@ func (h *record) readLine(op *history.Op, at time.Duration) error {
 			l.failing, l.down = l.lastSeen(), at
 		}
 		h.begin(op, at).announced = true
-	case op.F == "crash" || op.F == "left":
+	case op.F == events.Crash || op.F == events.Left:
 		h.readCrash(op, at)
 	case op.F == "view":
 		return h.readView(op, at)

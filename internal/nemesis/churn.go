@@ -4,10 +4,40 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
 )
+
+// Churn replaces nodes.
+const Churn Kind = "churn"
+
+// Departure is how churn takes a node away.
+type Departure string
+
+// The departures.
+const (
+	Leaves  Departure = "leave"
+	Crashes Departure = "crash"
+)
+
+var churn = Definition{
+	Kind: Churn, Doc: "adds nodes with new names while others leave or crash", Shapes: []Shape{Random, Oldest, Active},
+	Params: []params.Spec{
+		{Name: "churn-rate", Kind: params.Number, Max: 1000, Doc: "the share of the nodes that churn replaces each second"},
+		{Name: "churn-process", Kind: params.Choice, Choices: []string{"constant", "poisson"}, Doc: "how churn is spaced; by default the seed chooses"},
+		{Name: "churn-victims", Kind: params.Choice, Choices: []string{"random", "oldest", "active"}, Doc: "whom churn takes; by default the seed chooses"},
+	},
+	Keys:  []string{"join", "depart"},
+	Lacks: func(f *Fault) string { return unless(f.ChangesMembers(), "join, depart or both") },
+	Plan:  planChurn, Needs: NeedsNewHosts, Instant: true,
+	Start: Stage.Replace, Describe: describeChurn,
+}
+
+// ChangesMembers reports whether the fault adds a node or takes one away.
+func (f Fault) ChangesMembers() bool { return f.Join != "" || f.Depart != "" }
 
 // planChurn replaces one node at a time, so the number of nodes stays constant.
 func planChurn(p Planning) []Fault {
@@ -84,4 +114,17 @@ func (p Planning) HeldChurnRate() (rate float64, held bool) {
 func ChurnAllowed(profile Profile, n int) int {
 	const roundingError = 1e-6
 	return int(math.Ceil(profile.ChurnBound*profile.ChurnWindow.Seconds()*float64(n)-roundingError)) - 1
+}
+
+func describeChurn(line Line) string {
+	var changes []string
+	if line.Join != "" {
+		changes = append(changes, line.Join+" joins")
+	}
+	if len(line.Nodes) > 0 && Departure(line.Depart) == Leaves {
+		changes = append(changes, text.Names(line.Nodes)+" leaves")
+	} else if len(line.Nodes) > 0 {
+		changes = append(changes, text.Names(line.Nodes)+" crashes")
+	}
+	return strings.Join(changes, ", ")
 }

@@ -4,18 +4,36 @@ import (
 	"slices"
 	"time"
 
+	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
 )
 
-func planPartitions(p Planning) []Fault {
-	faults := p.deal(p.episodes(Partition, 0.8, 0), Partition, Partition.Shapes())
-	for i := range faults {
-		if f := &faults[i]; f.Shape == Flapping {
-			f.Period = text.Duration(max((f.For.D() / time.Duration(3+2*p.Rand.IntN(4))).Round(time.Millisecond), time.Millisecond))
+// Delay holds messages back.
+const Delay Kind = "delay"
+
+var delay = Definition{
+	Kind: Delay, Doc: "holds messages back, with jitter", Shapes: linkShapes,
+	Params: []params.Spec{{Name: "delay", Kind: params.Duration, Max: 3600, Doc: "the longest delay that the delay fault causes"}},
+	Keys:   []string{"delay", "jitter"},
+	Lacks:  func(f *Fault) string { return unless(f.Delay+f.Jitter > 0, someDelay) },
+	Plan:   planDelays, Needs: NeedsHolding,
+	// Delays do not add up: the longest counts, so stacked faults keep within a bound.
+	OnLink: func(f *Fault, link *Link) {
+		if f.Delay.D()+f.Jitter.D() > link.Delay+link.Jitter {
+			link.Delay, link.Jitter = f.Delay.D(), f.Jitter.D()
 		}
-	}
-	return faults
+	},
+	Start: rewire, Stop: rewire,
+	Describe: func(line Line) string {
+		takes := text.Span(line.Delay)
+		if line.Jitter > 0 {
+			takes += " ± " + text.Span(line.Jitter)
+		}
+		return "messages take " + takes + " " + describeLinks(line)
+	},
 }
+
+const someDelay = "a delay, such as 50ms"
 
 // longestDelay returns the most that delay and reorder faults may add up to.
 func (p Planning) longestDelay() time.Duration {
@@ -49,28 +67,4 @@ func planDelays(p Planning) []Fault {
 		}
 	}
 	return faults
-}
-
-// reorderShare is the part of a delay bound that is kept for holding messages back.
-const reorderShare = 4
-
-func planChances(kind Kind) Planner {
-	return func(p Planning) []Fault {
-		faults := p.deal(p.episodes(kind, 0.7, 0), kind, []Shape{All, All, Some, One})
-		hardest := []float64{0.1, 0.25, 0.5}[p.Rand.IntN(3)]
-		for i := range faults {
-			f := &faults[i]
-			f.Chance = float64(int(100*hardest*(0.5+p.Rand.Float64()/2))) / 100
-			if p.Params.Has(string(kind)) {
-				f.Chance = p.Params.Number(string(kind))
-			}
-			if kind == Reorder {
-				f.Delay = text.Duration(max(p.longestDelay()/reorderShare, time.Microsecond))
-			}
-			if f.Chance == 0 {
-				return nil
-			}
-		}
-		return faults
-	}
 }
