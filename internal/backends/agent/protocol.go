@@ -116,6 +116,7 @@ const (
 	Matched              // Text is a line of the log, and Pattern the one that it matches
 	Measured             // Gauges
 	Warned               // Text says how a tear-down command failed
+	Counted              // Traffic crossed faulty links since the last such event
 	Lost                 // Text says why the agent is gone; nothing follows
 )
 
@@ -126,6 +127,7 @@ type Event struct {
 	Notice  *wire.Notice
 	Problem stdio.Problem
 	Gauges  *Gauges
+	Traffic map[nemesis.Pair]int
 	Text    string
 	Pattern string
 	Tail    string

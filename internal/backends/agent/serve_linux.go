@@ -46,6 +46,7 @@ type agent struct {
 	shaper   *network.Shaper
 	holder   network.Mechanism
 	links    network.State
+	peers    []relay.Peer
 	skew     *clock.Skew
 	relay    *relay.Relay
 	tree     *tree
@@ -244,7 +245,23 @@ func (a *agent) prepareFaults(s *hostSetup) (err error) {
 	return err
 }
 
+// reportTraffic must precede each change of the links, which resets the counts.
+func (a *agent) reportTraffic() error {
+	if len(a.peers) == 0 {
+		return nil
+	}
+	traffic, err := a.traffic(a.peers)
+	if len(traffic) > 0 {
+		a.out.send(Event{Kind: Counted, Traffic: traffic})
+	}
+	return err
+}
+
 func (a *agent) setPeers(peers []relay.Peer) error {
+	if err := a.reportTraffic(); err != nil {
+		return err
+	}
+	a.peers = peers
 	links := network.State{}
 	for _, peer := range peers {
 		links[peer.Address.Addr()] = peer.In
@@ -291,7 +308,7 @@ func (a *agent) cleanUp() error {
 	a.cleaned = true
 	var problems []error
 	if a.shaper != nil {
-		problems = append(problems, a.shaper.Close())
+		problems = append(problems, a.reportTraffic(), a.shaper.Close())
 	}
 	if a.node != nil {
 		problems = append(problems, a.node.kill())

@@ -20,12 +20,15 @@ const votePatience = 2 * time.Second
 // Apply implements cluster.Cluster.
 func (c *Cluster) Apply(change cluster.Change) {
 	var results []<-chan error
+	var traffic map[nemesis.Pair]int
 	if change.Action == cluster.SetNetwork {
 		results = append(results, c.rewiring.add(&c.work, func() error {
 			c.mu.Lock()
 			c.network = change.Network
 			c.mu.Unlock()
-			return c.rewire()
+			err := c.rewire()
+			traffic = c.meter.takeTraffic()
+			return err
 		}))
 	}
 	for _, name := range change.Nodes {
@@ -42,6 +45,7 @@ func (c *Cluster) Apply(change cluster.Change) {
 		for _, result := range results {
 			applied.Err = cmp.Or(applied.Err, <-result)
 		}
+		applied.Traffic = traffic
 		if change.Action == cluster.FindLeader {
 			applied.Node = c.findLeader()
 		}

@@ -145,6 +145,8 @@ func (n *Node) handle(event agent.Event) {
 	switch event.Kind {
 	case agent.Measured:
 		n.measured(*event.Gauges)
+	case agent.Counted:
+		n.cluster.meter.addTraffic(event.Traffic)
 	case agent.Halted:
 		n.end(errStopped, cluster.Event{Kind: cluster.Halted, Text: event.Text})
 	case agent.Exited:
