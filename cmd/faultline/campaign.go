@@ -21,8 +21,8 @@ func campaignCommand() *cobra.Command {
 		Use:   "campaign SYSTEM|FILE.yaml",
 		Short: "Run tests on many seeds, group the failures and shrink one of each",
 		Long: `Run a test, or a campaign file's matrix of tests, on many seeds. Failures are
-grouped by system, property and whether the assumptions held, and one of each
-group is shrunk. Passing runs keep only a line of summary.
+grouped by system, planted bug, anomaly and whether the assumptions held, and one
+of each group is shrunk. Passing runs keep only a line of summary.
 
 If a campaign is interrupted or killed, the same command carries it on.`,
 		Example: `  faultline campaign quorum --bug read-one --seeds 1..1000

@@ -31,7 +31,7 @@ func (f *campaignFlags) add(command *cobra.Command, shrinks bool) {
 	f.set.Var(&f.file.ShrinkBudget, "shrink-budget", "the time for shrinking each (default 2m on sim, else 10m)")
 	f.set.StringVar(&f.shard, "shard", "", "make only the share `I/N` of the runs, from 1; auto asks Slurm, auto/N Kubernetes too")
 	f.set.StringVar(&f.baseline, "baseline", "", "compare with the campaign in this `folder`, and run its failures first")
-	f.set.StringArrayVar(&f.expect, "expect", nil, "do not fail for this `property`, or for broken-assumptions; may be repeated")
+	f.set.StringArrayVar(&f.expect, "expect", nil, "do not fail for this `property` or anomaly, or for broken-assumptions; may be repeated")
 	for _, name := range []string{"budget", "run-limit", "shrink-budget"} {
 		f.set.Lookup(name).DefValue = "0"
 	}

@@ -2,8 +2,10 @@ package campaign
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
@@ -15,6 +17,8 @@ type baseline struct {
 	Dir    string          `json:"dir"`
 	Groups []outcome.Group `json:"groups"`
 	Trend  []outcome.Night `json:"trend"`
+	// FineGroups is that of the baseline's manifest.
+	FineGroups bool `json:"fine_groups,omitempty"`
 }
 
 // follow sets a new campaign against the one in dir, if dir is not empty. With
@@ -31,10 +35,14 @@ func (m *manifest) follow(dir string) error {
 	if err != nil {
 		return err
 	}
+	itsManifest, err := readManifest(dir)
+	if err != nil {
+		return err
+	}
 	if last := earlier.LastSeed; fresh && last < math.MaxInt64 {
 		m.Seeds = seedsFrom(last + 1)
 	}
-	m.Baseline = &baseline{Dir: dir, Trend: earlier.Trend[max(0, len(earlier.Trend)-trendNights+1):]}
+	m.Baseline = &baseline{Dir: dir, FineGroups: itsManifest.FineGroups, Trend: earlier.Trend[max(0, len(earlier.Trend)-trendNights+1):]}
 	for _, g := range earlier.Groups {
 		if g.Status == outcome.Gone {
 			continue
@@ -63,22 +71,51 @@ func (t *tally) compare(c *outcome.Campaign) {
 	if t.Baseline != nil {
 		earlier = *t.Baseline
 	}
+	c.Baseline, c.Trend = earlier.Dir, append(slices.Clone(earlier.Trend), tonight)
+	recurred := map[string]bool{}
 	for i := range c.Groups {
 		g := &c.Groups[i]
 		g.Status, tonight.Groups[g.ID] = outcome.New, g.Count
-		if slices.ContainsFunc(earlier.Groups, func(old outcome.Group) bool { return old.ID == g.ID }) {
-			g.Status = outcome.Known
+		if old := slices.IndexFunc(earlier.Groups, func(old outcome.Group) bool { return t.continues(*g, old) }); old >= 0 {
+			g.Status, recurred[earlier.Groups[old].ID] = outcome.Known, true
+			carryTrend(c.Trend[:len(earlier.Trend)], earlier.Groups[old].ID, g.ID)
 		}
 	}
-	c.Baseline, c.Trend = earlier.Dir, append(slices.Clone(earlier.Trend), tonight)
 	for _, old := range earlier.Groups {
 		switch {
-		case tonight.Groups[old.ID] > 0 || c.Shard != "":
+		case recurred[old.ID] || c.Shard != "":
 		case t.retried(old):
 			old.Status, old.Count = outcome.Gone, 0
 			c.Groups = append(c.Groups, old)
 		case c.Finished:
-			c.Warnings = append(c.Warnings, fmt.Sprintf("the baseline's failure of %s in %s is not called gone, as its seeds were not all run and judged again", old.Property, old.System))
+			c.Warnings = append(c.Warnings, fmt.Sprintf("the baseline's failure of %s in %s is not called gone, as its seeds were not all run and judged again", old.Property, old.Subject()))
+		}
+	}
+}
+
+// continues reports whether a group is one of the baseline's. A baseline without fine
+// groups names no bug or anomaly, so its group stands for every anomaly of its property.
+// It also stands for every bug, unless its tests are here too and show which bugs it had.
+func (t *tally) continues(g, old outcome.Group) bool {
+	if t.Baseline.FineGroups {
+		return g.ID == old.ID
+	}
+	var bugs []string
+	for _, c := range t.Cells {
+		if slices.Contains(old.Tests, c.Label) {
+			bugs = append(bugs, c.Bug)
+		}
+	}
+	name, _, _ := strings.Cut(g.System, "#")
+	return (g.System == old.System || name == old.System) && g.Property == old.Property && g.Held == old.Held && (bugs == nil || slices.Contains(bugs, g.Bug))
+}
+
+// carryTrend gives a group the past of the one that it continues under another ID.
+func carryTrend(nights []outcome.Night, from, to string) {
+	for i := range nights {
+		if count, occurred := nights[i].Groups[from]; occurred && from != to {
+			nights[i].Groups = maps.Clone(nights[i].Groups)
+			nights[i].Groups[to] = count
 		}
 	}
 }

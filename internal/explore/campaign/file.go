@@ -1,8 +1,6 @@
 package campaign
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -76,54 +74,6 @@ func (m Matrix) axes() []outcome.Axis {
 		axes = append(axes, outcome.Axis{Name: name, Values: m.Params[name]})
 	}
 	return axes
-}
-
-// Expected describes known failures. A field that is left out matches any.
-type Expected struct {
-	System      string `json:"system,omitempty" yaml:"system,omitempty" doc:"The built-in system, or the test's name."`
-	Property    string `json:"property,omitempty" yaml:"property,omitempty" doc:"The property that is broken."`
-	Assumptions string `json:"assumptions,omitempty" yaml:"assumptions,omitempty" doc:"held or broken."`
-	Note        string `json:"note,omitempty" yaml:"note,omitempty" doc:"Why it is expected, such as a link to the bug."`
-}
-
-// Validate refuses an entry that would hide every failure.
-func (e *Expected) Validate() (err error) {
-	if e.Assumptions != "" {
-		if e.Assumptions, err = text.Match("state of the assumptions", e.Assumptions, []string{"held", "broken"}); err != nil {
-			return err
-		}
-	}
-	if e.Property == "" && e.Assumptions != "broken" {
-		return errors.New("an expected failure needs a property, or assumptions: broken")
-	}
-	return nil
-}
-
-// UnmarshalText reads the short form: a property, or "broken-assumptions".
-func (e *Expected) UnmarshalText(data []byte) error {
-	if *e = (Expected{Property: string(data)}); text.Fold(e.Property) == "broken-assumptions" {
-		*e = Expected{Assumptions: "broken"}
-	}
-	return e.Validate()
-}
-
-// UnmarshalJSON reads the long form, which encoding/json refuses for a type that has UnmarshalText.
-func (e *Expected) UnmarshalJSON(data []byte) error {
-	type fields Expected
-	return json.Unmarshal(data, (*fields)(e))
-}
-
-func (e Expected) matches(g outcome.Group) bool {
-	fits := func(wanted, found string) bool { return wanted == "" || text.Fold(wanted) == text.Fold(found) }
-	return fits(e.System, g.System) && fits(e.Property, g.Property) && (e.Assumptions == "" || g.Held == (e.Assumptions == "held"))
-}
-
-func (e Expected) String() string {
-	words := strings.TrimSpace(e.System + " " + e.Property)
-	if e.Assumptions != "" {
-		words += " with assumptions " + e.Assumptions
-	}
-	return strings.TrimSpace(words)
 }
 
 // ReadFile reads a campaign file or a test file.

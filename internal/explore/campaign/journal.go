@@ -25,8 +25,11 @@ type entry struct {
 	job
 	Verdict  checkers.Verdict `json:"verdict"`
 	Property string           `json:"property,omitempty"`
+	Anomaly  string           `json:"anomaly,omitempty"`
 	Message  string           `json:"message,omitempty"`
 	Broken   []string         `json:"broken,omitempty"`
+	// NoAssumptions is set for a failure of a system that states none.
+	NoAssumptions bool `json:"no_assumptions,omitempty"`
 	// Kept says that the run had a folder, which a lower seed may since have displaced.
 	Kept    bool           `json:"kept,omitempty"`
 	Ops     int            `json:"ops"`

@@ -51,6 +51,8 @@ type manifest struct {
 	Axes     []outcome.Axis `json:"axes"`
 	Cells    []cell         `json:"tests"`
 	Expected []Expected     `json:"expected,omitempty"`
+	// FineGroups says that groups are told apart by bug and anomaly, which the first release did not do.
+	FineGroups bool `json:"fine_groups,omitempty"`
 	// First are the baseline's failures, which run before the rest.
 	First    []job     `json:"first,omitempty"`
 	Baseline *baseline `json:"baseline,omitempty"`
@@ -87,6 +89,7 @@ func (o *Options) newManifest() (*manifest, error) {
 		Format: outcome.Format, Version: version.String(), Name: cmp.Or(o.Name, cells[0].test.Name),
 		Started: time.Now().UTC().Truncate(time.Millisecond), Seeds: o.Seeds, Shard: o.Shard,
 		Keep: cmp.Or(o.Keep, DefaultKeep), Sweep: len(o.Vary) > 0, Axes: append([]outcome.Axis{}, axes...), Cells: cells, Expected: o.Expected,
+		FineGroups: true,
 	}
 	return m, m.identify(o.Worker[0])
 }

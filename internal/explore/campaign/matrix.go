@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -24,8 +25,10 @@ const (
 type cell struct {
 	Label  string            `json:"label"`
 	Values map[string]string `json:"values"`
-	System string            `json:"system"`
-	Exact  bool              `json:"exact"`
+	// System is the built-in system or the test's name. Different systems of one name are numbered, as in "node.py#2".
+	System string `json:"system"`
+	Bug    string `json:"bug,omitempty"`
+	Exact  bool   `json:"exact"`
 	// Bound is where the system's promise ends on the first axis of a sweep.
 	Bound *float64 `json:"bound,omitempty"`
 
@@ -63,7 +66,25 @@ func (o *Options) expand() ([]outcome.Axis, []cell, error) {
 			return nil, nil, err
 		}
 	}
+	numberNamesakes(cells)
 	return axes, cells, nil
+}
+
+// numberNamesakes tells apart users' systems that have one name, such as a program with two sets of arguments.
+func numberNamesakes(cells []cell) {
+	namesakes := map[string][]spec.Test{}
+	for i := range cells {
+		c := &cells[i]
+		number := slices.IndexFunc(namesakes[c.System], func(other spec.Test) bool {
+			return reflect.DeepEqual(other.Program, c.test.Program) && reflect.DeepEqual(other.Server, c.test.Server)
+		})
+		if number < 0 {
+			number, namesakes[c.System] = len(namesakes[c.System]), append(namesakes[c.System], c.test)
+		}
+		if number > 0 {
+			c.System += fmt.Sprintf("#%d", number+1)
+		}
+	}
 }
 
 // axes leaves out those of the file that a flag overrides.
@@ -199,7 +220,7 @@ func (o *Options) check(c *cell) error {
 		return o.blameCell(c, err)
 	}
 	c.test.Name, c.resolved = plan.Test.Name, plan.Test
-	c.System, c.Exact = cmp.Or(plan.Test.System, plan.Test.Name), plan.Exact()
+	c.System, c.Bug, c.Exact = cmp.Or(plan.Test.System, plan.Test.Name), plan.Test.Bug, plan.Exact()
 	if o.Bound != nil {
 		c.Bound = o.Bound(plan)
 	}

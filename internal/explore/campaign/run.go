@@ -255,7 +255,7 @@ func (c *campaign) runOne(ctx context.Context, w *worker, j job) error {
 		if err != nil {
 			return err
 		}
-		if e.Kept = again.Property == e.Property; !e.Kept {
+		if e.Kept = again.Property == e.Property && again.Anomaly == e.Anomaly; !e.Kept {
 			e.Message += fmt.Sprintf(" (Run again to keep its folder, it was %s: %s)", again.Verdict, again.Message)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/explore/shrink"
+	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
 // shrinkAll shrinks the first kept failure of each group that has no shrunk run yet.
@@ -46,7 +47,7 @@ func (c *campaign) shrinkOne(ctx context.Context, w *worker, key groupKey) error
 		_ = os.RemoveAll(within(c.place.dir, t.ShrinkTo)) // the next attempt removes it too
 	}
 	if e.Message != "" {
-		c.warnings = append(c.warnings, fmt.Sprintf("the failure of %s in %s was not shrunk: %s", key.cause, key.system, e.Message))
+		c.warnings = append(c.warnings, fmt.Sprintf("the failure of %s in %s was not shrunk: %s", key.cause, outcome.Group{System: key.system, Bug: key.bug}.Subject(), e.Message))
 	}
 	return err
 }

@@ -65,8 +65,8 @@ func (t *tally) summary(dir string, finished bool, warnings []string) outcome.Ca
 	}
 	t.compare(&c)
 	t.expect(&c)
-	slices.SortFunc(c.Groups, byUrgency)
-	slices.SortFunc(c.Undecided, byUrgency)
+	sortByUrgency(c.Groups)
+	sortByUrgency(c.Undecided)
 	c.Verdict, c.Reason = t.judge(c)
 	locate(&c, dir)
 	return c
@@ -103,8 +103,8 @@ func (t *tally) describeCells(c *outcome.Campaign) {
 func (t *tally) describe(dir string, key groupKey, g *group) outcome.Group {
 	first := g.first[0]
 	described := outcome.Group{
-		ID: key.id(), Verdict: key.verdict, System: key.system, Property: first.Property,
-		Held: len(first.Broken) == 0, Broken: first.Broken, Count: g.count, Message: first.Message,
+		ID: key.id(), Verdict: key.verdict, System: key.system, Bug: key.bug, Property: first.Property, Anomaly: key.anomaly,
+		Held: len(first.Broken) == 0, NoAssumptions: first.NoAssumptions, Broken: first.Broken, Count: g.count, Message: first.Message,
 	}
 	for _, test := range slices.Sorted(maps.Keys(g.tests)) {
 		described.Tests = append(described.Tests, t.Cells[test-1].Label)
@@ -129,28 +129,23 @@ func (t *tally) describe(dir string, key groupKey, g *group) outcome.Group {
 
 func (k groupKey) shrunkPath() string { return shrunkDir + "/" + k.id() }
 
-func byUrgency(a, b outcome.Group) int {
+// sortByUrgency keeps the groups of one subject together, since they are often one bug seen in several ways.
+func sortByUrgency(groups []outcome.Group) {
+	failures, withinAssumptions := map[string]int{}, map[string]bool{}
+	for _, g := range groups {
+		failures[g.Subject()] += g.Count
+		withinAssumptions[g.Subject()] = withinAssumptions[g.Subject()] || g.Held && g.Status == outcome.New && !g.Expected
+	}
 	rank := func(g outcome.Group) int {
 		return slices.Index([]bool{
-			g.Status == outcome.New && !g.Expected && g.Held, g.Status == outcome.New && !g.Expected,
+			g.Status == outcome.New && !g.Expected && withinAssumptions[g.Subject()], g.Status == outcome.New && !g.Expected,
 			g.Status == outcome.Known && !g.Expected, g.Status != outcome.Gone, true,
 		}, true)
 	}
-	return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(b.Count, a.Count), cmp.Compare(a.ID, b.ID))
-}
-
-func (t *tally) expect(c *outcome.Campaign) {
-	for _, expected := range t.Expected {
-		seen := false
-		for i := range c.Groups {
-			if g := &c.Groups[i]; g.Status != outcome.Gone && expected.matches(*g) {
-				seen, g.Expected, g.Note = true, true, cmp.Or(g.Note, expected.Note)
-			}
-		}
-		if !seen && c.Finished && c.Shard == "" {
-			c.Warnings = append(c.Warnings, fmt.Sprintf("the expected failure %q did not occur", expected))
-		}
-	}
+	slices.SortFunc(groups, func(a, b outcome.Group) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(failures[b.Subject()], failures[a.Subject()]), cmp.Compare(a.Subject(), b.Subject()),
+			cmp.Compare(len(a.Broken), len(b.Broken)), cmp.Compare(b.Count, a.Count), cmp.Compare(a.ID, b.ID))
+	})
 }
 
 func (t *tally) judge(c outcome.Campaign) (checkers.Verdict, string) {

@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"regexp"
@@ -47,10 +48,11 @@ type cellTally struct {
 }
 
 type groupKey struct {
-	verdict checkers.Verdict
+	verdict     checkers.Verdict
+	system, bug string
 	// cause is the property, or the gist of the reason.
-	system, cause string
-	held          bool
+	cause, anomaly string
+	held           bool
 }
 
 type group struct {
@@ -116,7 +118,8 @@ func (t *tally) add(e entry) (displaced []job) {
 	}
 	if len(e.Broken) > 0 {
 		c.broken++
-	} else if e.Verdict == checkers.Invalid {
+	}
+	if e.Verdict == checkers.Invalid && (len(e.Broken) == 0 || isMisbehaviour(e.Property)) {
 		c.bugs++
 	}
 	if e.Verdict == checkers.Valid {
@@ -131,9 +134,9 @@ func (t *tally) add(e entry) (displaced []job) {
 var digits = regexp.MustCompile(`[0-9]+`)
 
 func (t *tally) keyOf(e entry) groupKey {
-	key := groupKey{verdict: e.Verdict, system: t.Cells[e.Test-1].System}
+	key := groupKey{verdict: e.Verdict, system: t.Cells[e.Test-1].System, bug: t.Cells[e.Test-1].Bug}
 	if e.Verdict == checkers.Invalid {
-		key.cause, key.held = e.Property, len(e.Broken) == 0
+		key.cause, key.anomaly, key.held = e.Property, e.Anomaly, len(e.Broken) == 0
 		return key
 	}
 	line, _, _ := strings.Cut(e.Message, "\n")
@@ -184,12 +187,21 @@ func (t *tally) keptRuns() []job {
 	return kept
 }
 
-// id ends in a digest, as two names may have one safe spelling.
+// id ends in a digest, as two names may have one safe spelling. A key with no bug
+// and no anomaly has the ID that it had before groups were told apart by those.
 func (k groupKey) id() string {
-	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %v", k.verdict, k.system, k.cause, k.held))
-	name := k.cause
+	identity := fmt.Appendf(nil, "%q %q %q %v", k.verdict, k.system, k.cause, k.held)
+	if k.bug+k.anomaly != "" {
+		identity = fmt.Appendf(identity, " %q %q", k.bug, k.anomaly)
+	}
+	name := cmp.Or(k.anomaly, k.cause)
 	if k.verdict != checkers.Invalid {
 		name = string(k.verdict)
 	}
-	return fmt.Sprintf("%s-%s-%x", store.SafeName(k.system), store.SafeName(name), digest[:3])
+	subject := k.system
+	if k.bug != "" {
+		subject += "-" + k.bug
+	}
+	digest := sha256.Sum256(identity)
+	return fmt.Sprintf("%s-%s-%x", store.SafeName(subject), store.SafeName(name), digest[:3])
 }

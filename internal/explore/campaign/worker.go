@@ -179,7 +179,8 @@ func entryOf(j job, run outcome.Run) entry {
 	}
 	switch {
 	case run.Verdict == checkers.Invalid && len(run.Violations) > 0:
-		e.Property, e.Message = run.Property(), run.Violations[0].Message
+		e.Property, e.Anomaly, e.Message = run.Property(), run.Anomaly(), run.Violations[0].Message
+		e.NoAssumptions = len(run.Assumptions) == 0
 	case run.Verdict != checkers.Valid:
 		e.Message = run.Reason
 	}

@@ -113,6 +113,9 @@ func Status(g outcome.Group) string {
 
 // Assumptions says whether a group's assumptions held.
 func Assumptions(g outcome.Group) string {
+	if g.NoAssumptions {
+		return "none"
+	}
 	if g.Held {
 		return "held"
 	}
@@ -122,9 +125,38 @@ func Assumptions(g outcome.Group) string {
 // Title names a group.
 func Title(g outcome.Group) string {
 	if g.Property == "" {
-		return fmt.Sprintf("%s: %s in %s", g.System, g.Verdict, Plural(g.Count, "run"))
+		return fmt.Sprintf("%s: %s in %s", g.Subject(), g.Verdict, Plural(g.Count, "run"))
 	}
-	return fmt.Sprintf("%s: %s, assumptions %s", g.System, g.Property, Assumptions(g))
+	if g.NoAssumptions {
+		return g.Subject() + ": " + Violation(g)
+	}
+	return fmt.Sprintf("%s: %s, assumptions %s", g.Subject(), Violation(g), Assumptions(g))
+}
+
+// Violation names a group's property and its anomaly, if it has one.
+func Violation(g outcome.Group) string {
+	if g.Anomaly == "" {
+		return g.Property
+	}
+	return g.Property + " (" + g.Anomaly + ")"
+}
+
+// Together introduces a subject's groups if g is the first of several, and is otherwise empty.
+func Together(c outcome.Campaign, g outcome.Group) string {
+	ways, runs := 0, 0
+	for _, other := range c.Groups {
+		if other.System != g.System || other.Bug != g.Bug || other.Status == outcome.Gone {
+			continue
+		}
+		if ways == 0 && other.ID != g.ID {
+			return ""
+		}
+		ways, runs = ways+1, runs+other.Count
+	}
+	if ways < 2 {
+		return ""
+	}
+	return fmt.Sprintf("%s failed in %s, in %d ways, which may all come from one bug", g.Subject(), Plural(runs, "run"), ways)
 }
 
 // Message returns the plainest account of a group: that of its shrunk run, if it has one.
@@ -151,12 +183,15 @@ func Seeds(g outcome.Group) string {
 // Groups has a row for each group of failures.
 func Groups(c outcome.Campaign) Table {
 	table := Table{Header: []string{"status", "system", "property", "assumptions", "runs", "seeds", "shrunk"}}
-	for _, g := range c.Groups {
-		shrunk := ""
+	for i, g := range c.Groups {
+		subject, shrunk := g.Subject(), ""
+		if i > 0 && c.Groups[i-1].Subject() == subject {
+			subject = "(the same)"
+		}
 		if g.Shrunk != nil {
 			shrunk = fmt.Sprintf("%d to %d lines", g.Shrunk.Before.Lines, g.Shrunk.After.Lines)
 		}
-		table.Rows = append(table.Rows, []string{Status(g), g.System, g.Property, Assumptions(g), strconv.Itoa(g.Count), Seeds(g), shrunk})
+		table.Rows = append(table.Rows, []string{Status(g), subject, Violation(g), Assumptions(g), strconv.Itoa(g.Count), Seeds(g), shrunk})
 	}
 	return table
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers"
+	wording "github.com/faultline/faultline/internal/reports/digest"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
@@ -42,6 +43,8 @@ type group struct {
 	outcome.Group
 	// Standing is "new", "known", "expected" or "gone"; or the verdict of runs that were not judged.
 	Standing string
+	// Together introduces the first of several groups that have one subject.
+	Together string
 	// Cells lists the numbers of the cells in which it occurred, for the filter.
 	Cells      string
 	Places     []place
@@ -102,7 +105,7 @@ func listGroups(c outcome.Campaign) []group {
 		}
 		places := listPlaces(g, len(c.Cells) > 1)
 		groups = append(groups, group{
-			Group: g, Standing: standing, Cells: strings.Trim(fmt.Sprint(cells), "[]"),
+			Group: g, Standing: standing, Together: wording.Together(c, g), Cells: strings.Trim(fmt.Sprint(cells), "[]"),
 			Places: head(places, maxExamples), MorePlaces: max(0, len(places)-maxExamples),
 		})
 	}

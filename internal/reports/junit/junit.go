@@ -1,5 +1,5 @@
-// Package junit writes a campaign as the JUnit XML that CI servers read. Each
-// test of the matrix is a case, and so is each group of failures.
+// Package junit writes campaigns and runs as the JUnit XML that CI servers read. In a
+// campaign, each test of the matrix is a case, and so is each group of failures.
 package junit
 
 import (
@@ -24,7 +24,7 @@ type suite struct {
 	Errors    int        `xml:"errors,attr"`
 	Skipped   int        `xml:"skipped,attr"`
 	Time      string     `xml:"time,attr"`
-	Timestamp string     `xml:"timestamp,attr"`
+	Timestamp string     `xml:"timestamp,attr,omitempty"`
 	Cases     []testCase `xml:"testcase"`
 }
 
@@ -62,6 +62,10 @@ func Campaign(c outcome.Campaign) ([]byte, error) {
 	if !c.Finished || c.Verdict != checkers.Valid && s.Failures+s.Errors == 0 {
 		s.add(testCase{Class: c.Name, Name: "the campaign is complete", Error: newProblem("incomplete", c.Reason, "")})
 	}
+	return s.marshal()
+}
+
+func (s suite) marshal() ([]byte, error) {
 	content, err := xml.MarshalIndent(struct {
 		XMLName xml.Name `xml:"testsuites"`
 		Suite   suite    `xml:"testsuite"`
@@ -90,7 +94,7 @@ func details(g outcome.Group) string {
 
 // groupCase has the same name every night, so that a server can follow it; once gone, it passes.
 func groupCase(c outcome.Campaign, g outcome.Group) testCase {
-	tc := testCase{Class: c.Name + ".failures", Name: g.System + ": " + g.Property}
+	tc := testCase{Class: c.Name + ".failures", Name: g.Subject() + ": " + digest.Violation(g)}
 	if !g.Held {
 		tc.Name += " (assumptions broken)"
 	}

@@ -34,6 +34,9 @@ func summary(c outcome.Campaign, runs digest.Table, findings []string) []byte {
 	}
 	p.table(digest.Groups(c))
 	for _, g := range digest.Present(c) {
+		if together := digest.Together(c, g); together != "" {
+			p.paragraph("Note: ", together+".")
+		}
 		p.paragraph("### ", digest.Title(g))
 		p.code("text", digest.Message(g))
 		if g.Note != "" {

@@ -33,7 +33,7 @@ type Campaign struct {
 	// Failures are the invalid runs whose folders were kept: up to Keep in each group.
 	Failures []Failure `json:"failures"`
 	Keep     int       `json:"keep"`
-	// Groups come in the order new, known, expected, gone.
+	// Groups come in the order new, known, expected, gone; within each, those of one subject stand together.
 	Groups []Group `json:"groups"`
 	// Undecided groups the runs that were unknown or ended in an error, by their reason.
 	Undecided []Group `json:"undecided"`
@@ -71,14 +71,19 @@ const (
 	Gone Status = "gone"
 )
 
-// Group is the failures that share a system, a property and whether the assumptions held.
+// Group is the failures that share a system, a planted bug, a property, an anomaly and whether the assumptions held.
 type Group struct {
 	// ID is the same in every campaign, and is safe as a file name.
 	ID       string           `json:"id"`
 	Verdict  checkers.Verdict `json:"verdict"`
 	System   string           `json:"system"`
 	Property string           `json:"property,omitempty"`
-	Held     bool             `json:"assumptions_held"`
+	// Bug is the planted bug that was switched on, and Anomaly the kind of violation within the property.
+	Bug     string `json:"bug,omitempty"`
+	Anomaly string `json:"anomaly,omitempty"`
+	Held    bool   `json:"assumptions_held"`
+	// NoAssumptions says that the system states none, so Held says nothing.
+	NoAssumptions bool `json:"no_assumptions,omitempty"`
 	// Broken names the assumptions that broke in the group's first run.
 	Broken []string `json:"broken,omitempty"`
 	Status Status   `json:"status,omitempty"`
@@ -95,6 +100,14 @@ type Group struct {
 	Shrunk   *Shrunk   `json:"shrunk,omitempty"`
 	// Repeat is the one command that brings it back.
 	Repeat string `json:"repeat,omitempty"`
+}
+
+// Subject names what the group's runs tested: the system, with any planted bug after a slash.
+func (g Group) Subject() string {
+	if g.Bug == "" {
+		return g.System
+	}
+	return g.System + "/" + g.Bug
 }
 
 // Failure is one run of a group. Path and Dir are empty if its folder was not kept.

@@ -37,6 +37,9 @@ func (p Printer) campaignFindings(c outcome.Campaign, findings []string) {
 	p.Linef("covered: %s", digest.Coverage(c.Coverage))
 	p.digestTable(digest.Groups(c))
 	for _, g := range digest.Present(c) {
+		if together := digest.Together(c, g); together != "" {
+			p.Linef("%s:", together)
+		}
 		p.Linef("%s\n  %s", digest.Title(g), strings.ReplaceAll(digest.Message(g), "\n", "\n  "))
 		if g.Shrunk != nil && !g.Shrunk.Exact {
 			p.Linef("  %s", digest.Reliability(*g.Shrunk))
