@@ -19,15 +19,21 @@ const module = "github.com/faultline/faultline/"
 
 // layers is top first. The packages of one entry may import each other.
 var layers = [][]string{
-	{"cmd", "examples", "architecture", "endtoend", "testenv"}, {"harness"}, {"explore"}, {"run"}, {"targets"}, {"backends"}, {"engine"}, {"spec"},
+	{"cmd", "examples", "architecture", "endtoend", "testenv"}, {"harness"}, {publicFaces}, {"explore"}, {"run"}, {"targets"}, {"backends"}, {"engine"}, {"spec"},
 	{"reports"}, {"workloads"}, {"nemesis"}, {"nodes"}, {"wire"}, {"checkers"},
 	{"agenda", "params", "random", "text", "version"},
 }
 
-var public = []string{"checkers", "checkers/history", "checkers/linearizable", "harness", "nodes", "workloads"}
+var public = []string{"checkers", "checkers/history", "checkers/linearizable", "harness", "nodes", "reports", "workloads"}
+
+// publicFaces is the layer of the public nemesis and reports, which build on more than their internal namesakes do.
+const publicFaces = "public faces"
 
 func layerOf(folder string) int {
 	top, _, _ := strings.Cut(strings.TrimPrefix(folder, "internal/"), "/")
+	if !strings.HasPrefix(folder, "internal/") && (top == "nemesis" || top == "reports") {
+		top = publicFaces
+	}
 	return slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, top) })
 }
 

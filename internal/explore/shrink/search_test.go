@@ -13,6 +13,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/execute"
@@ -50,7 +51,7 @@ func imaginedTest(t *testing.T, test spec.Test, judge func(*resolve.Plan) checke
 		t.Fatal(err)
 	}
 	record := func(result checkers.Result) execute.Record {
-		return execute.Record{Run: outcome.Run{Result: result}, History: []history.Op{{F: outcome.Begin, Process: history.Process{Name: history.Nemesis}}}}
+		return execute.Record{Run: outcome.Run{Result: result}, History: []history.Op{{F: events.Begin, Process: history.Process{Name: history.Nemesis}}}}
 	}
 	s := newSearch(t.Context(), plan, record(violation("stale")), 24*time.Hour)
 	s.execute = func(_ context.Context, plan *resolve.Plan, _ execute.Options) (execute.Record, error) {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -33,7 +33,7 @@ func (f failure) witness() []history.Op {
 // witnessSpan returns when the witness begins and ends, from the start of the load.
 func (f failure) witnessSpan() (from, to time.Duration) {
 	load, lines := f.plan.Test.Duration.D(), f.witness()
-	begin := slices.IndexFunc(f.History, func(op history.Op) bool { return op.F == outcome.Begin && op.Process.IsNemesis() })
+	begin := slices.IndexFunc(f.History, func(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() })
 	switch {
 	case begin < 0:
 		return 0, 0

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/model"
 )
 
@@ -53,5 +54,5 @@ func (s *set) lastAddLine() (position int) {
 // wasCutShort reports whether a history with no settled line is of a run that would have had one.
 // Only our own runs announce their load with a begin line.
 func wasCutShort(ops []history.Op) bool {
-	return slices.ContainsFunc(ops, func(op history.Op) bool { return op.F == "begin" && op.Process.IsNemesis() })
+	return slices.ContainsFunc(ops, func(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() })
 }

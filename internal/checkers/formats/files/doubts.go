@@ -11,6 +11,7 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/budget"
+	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/formats/reader"
 	"github.com/faultline/faultline/internal/checkers/objects"
 )
@@ -45,7 +46,7 @@ func (d *doubts) raise(ctx context.Context) {
 // ownRunLines is how far into a run's history its begin line is looked for.
 const ownRunLines = 10_000
 
-func isBegin(op history.Op) bool { return op.F == "begin" && op.Process.IsNemesis() }
+func isBegin(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() }
 
 func (d *doubts) warn(format string, args ...any) {
 	d.result.Warnings = append(d.result.Warnings, fmt.Sprintf(format, args...))
