@@ -101,3 +101,11 @@ func AppendLine(b []byte, src, dest string, body []byte) []byte {
 	b = append(append(b, `,"dest":`...), history.Text(dest)...)
 	return append(append(append(b, `,"body":`...), body...), "}\n"...)
 }
+
+// Caller returns whom a service answers: the client whose request a node has passed on, or else the node.
+func Caller(src, node string) string {
+	if IsClient(src) {
+		return src
+	}
+	return node
+}

@@ -38,21 +38,26 @@ func (p Program) System() System {
 	if p.Bin != (backend.Upload{}) && !slices.Contains(system.Uploads, p.Bin) {
 		system.Uploads = append(system.Uploads, p.Bin)
 	}
-	services := &sync.Mutex{}
+	shared := &programState{calls: stdio.Calls{Dialect: wire.Dialect(p.Workload)}}
 	system.Install = func(_ context.Context, n *Node) (Driver, error) {
-		return &programDriver{Program: p, node: n, services: services}, nil
+		return &programDriver{Program: p, node: n, programState: shared}, nil
 	}
 	return system
 }
 
-type programDriver struct {
-	Program
-	node *Node
-	// services is held, by any node's driver, through each call to Services.
-	services *sync.Mutex
-
+// programState is what the drivers of all nodes share.
+type programState struct {
+	// services is held through each call to Services.
+	services sync.Mutex
+	// mu guards calls, which any node may answer, and each driver's greeted.
 	mu    sync.Mutex
 	calls stdio.Calls
+}
+
+type programDriver struct {
+	Program
+	*programState
+	node *Node
 	// greeted takes the answer to init, and is nil once that has come.
 	greeted chan error
 }
@@ -70,7 +75,7 @@ func (d *programDriver) process() agent.Process {
 func (d *programDriver) Start(ctx context.Context) error {
 	n, greeted := d.node, make(chan error, 1)
 	d.mu.Lock()
-	d.calls, d.greeted = stdio.Calls{Dialect: wire.Dialect(d.Workload)}, greeted
+	d.greeted = greeted
 	d.mu.Unlock()
 	var members []string
 	for _, member := range n.members {
@@ -138,17 +143,28 @@ func (d *programDriver) hearReply(message stdio.Message) {
 func (d *programDriver) serve(message stdio.Message) {
 	n := d.node
 	d.services.Lock()
-	reply, known := d.Services(n.Name, message.Dest, message.Body)
+	reply, known := d.Services(wire.Caller(message.Src, n.Name), message.Dest, message.Body)
 	d.services.Unlock()
 	switch {
 	case !known:
 		n.Complain(n.Name, stdio.Undeliverable(message))
 	case reply == nil:
-		n.cluster.meter.countSent(1)
+		n.cluster.meter.countServed(1)
+	case wire.IsClient(message.Src):
+		n.cluster.meter.countServed(2)
+		d.travel(func() { d.hearReply(stdio.Message{Src: message.Dest, Dest: message.Src, Body: reply}) })
 	default:
-		n.cluster.meter.countSent(2)
+		n.cluster.meter.countServed(2)
 		d.travel(func() { n.Agent.Input(wire.AppendLine(nil, message.Dest, n.Name, reply)) })
 	}
+}
+
+// countServed counts messages to and from services.
+func (m *meter) countServed(messages int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.worst.Sent += messages
+	m.worst.WithServices += messages
 }
 
 // travel gives a service's traffic the latency of a healthy link. No fault touches it.

@@ -41,7 +41,7 @@ func (m Message) AnswersInit() (bool, error) {
 	return true, nil
 }
 
-// Calls matches one process's replies to the requests that it was sent.
+// Calls matches replies to the requests that clients sent. The reply may come from any node.
 type Calls struct {
 	Dialect wire.Dialect
 	// open also keeps those that timed out, so that a late reply is not taken for a stray one.

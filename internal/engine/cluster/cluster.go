@@ -55,7 +55,7 @@ const (
 	Resume
 	Add        // make hosts for new nodes and start them
 	Remove     // kill the nodes for good and free their hosts
-	FindLeader // answer in Event.Node, or with "" if no node leads now
+	FindLeader // answer in Event.Node, or say in Event.Text why no leader was found
 	Affect     // give Change.Effect to the nodes, running or not
 	CheckReady // answer in Event.Text why some running node is not ready, or with ""
 )
@@ -137,6 +137,8 @@ type Measurements struct {
 	// never reached a node that ran all the while.
 	Sent int `json:"sent"`
 	Lost int `json:"lost"`
+	// WithServices is the part of Sent that went to or came from a service.
+	WithServices int `json:"with_services,omitempty"`
 }
 
 // Log takes one line of a node's log, with its time in the run. Any goroutine may call it.

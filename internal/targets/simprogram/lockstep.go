@@ -37,7 +37,11 @@ type lockstep struct {
 func (n *node) greetInLockstep() {
 	line := bytes.TrimSuffix(stdio.InitLine(n.host.ID(), n.host.Members(), !n.host.Founder()), []byte("}}\n"))
 	n.step(fmt.Appendf(line, `,"lockstep":true,"seed":%d}}`+"\n", n.host.Rand().Uint64N(maxSeed)))
-	if !n.Ready() && n.system.ctx.Err() == nil {
+	switch {
+	case n.Ready() || n.system.ctx.Err() != nil:
+	case n.asking:
+		n.awaitGreeting(stdio.InitPatience(len(n.host.Members())))
+	default:
 		n.broke(cluster.NodeLivelock, "said that it was done with init, and had not answered it.")
 	}
 }

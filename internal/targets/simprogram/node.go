@@ -27,13 +27,13 @@ type node struct {
 	host    sim.Host
 	cmd     *exec.Cmd
 	process *subprocess.Process
-	calls   stdio.Calls
 	stopped chan struct{}
 	// firstLife says that a failure to start is the set-up's, and no finding.
 	firstLife bool
-	// greeted says that it has answered init; until then, its input waits in held.
-	greeted bool
-	held    [][]byte
+	// greeted says that it has answered init, and asking that it sent a message before
+	// that, whose answer it may need. Input waits in held until the node can take it.
+	greeted, asking bool
+	held            []input
 	// pausedUntil is when it last could not run, in Unix nanoseconds.
 	pausedUntil atomic.Int64
 	lockstep
@@ -42,7 +42,7 @@ type node struct {
 var _ sim.Program = (*node)(nil)
 
 func (n *node) Start(env nodes.Env) {
-	n.host, n.stopped, n.calls.Dialect = env.(sim.Host), make(chan struct{}), wire.Dialect(n.system.Workload)
+	n.host, n.stopped = env.(sim.Host), make(chan struct{})
 	if err := n.spawn(); err != nil {
 		n.fail(fmt.Errorf("%s could not be started: %w", env.ID(), err))
 		return
@@ -180,21 +180,41 @@ func (n *node) SetPaused(paused bool) {
 
 func (n *node) Request(nodes.Call) { panic("the simulator calls Invoke on a program") }
 
-func (n *node) Invoke(call cluster.Call) { n.deliver(n.calls.Request(call)) }
+func (n *node) Invoke(call cluster.Call) { n.deliver(input{n.system.calls.Request(call), true}) }
 
 func (n *node) Receive(from string, message nodes.Message) {
-	n.deliver(wire.AppendLine(nil, from, n.host.ID(), message.(body)))
+	if passed, is := message.(passedOn); is {
+		from, message = passed.src, passed.body
+	}
+	n.deliver(input{wire.AppendLine(nil, from, n.host.ID(), message.(body)), wire.IsClient(from)})
 }
 
-func (n *node) deliver(line []byte) {
+type input struct {
+	line       []byte
+	fromClient bool
+}
+
+func (n *node) releaseHeld() {
+	held := n.held
+	n.held = nil
+	for _, in := range held {
+		if n.system.Lockstep { // the step that is under way must end first
+			n.host.After(0, func() { n.deliver(in) })
+		} else {
+			n.deliver(in)
+		}
+	}
+}
+
+func (n *node) deliver(in input) {
 	switch {
 	case n.isStopped():
+	case !n.greeted && (in.fromClient || !n.asking):
+		n.held = append(n.held, in)
 	case n.system.Lockstep:
-		n.step(line)
-	case !n.greeted:
-		n.held = append(n.held, line)
+		n.step(in.line)
 	default:
-		n.write(line)
+		n.write(in.line)
 	}
 }
 

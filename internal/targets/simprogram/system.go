@@ -12,6 +12,7 @@ import (
 
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/nodes"
 )
 
@@ -36,6 +37,8 @@ type System struct {
 	// homes holds the folder of each node that has ever started.
 	homes map[string]string
 	told  map[stdio.ProblemKind]bool
+	// calls belongs to all the nodes, since any of them may answer a client.
+	calls stdio.Calls
 }
 
 // New returns a system, which must be closed after the simulator.
@@ -47,7 +50,10 @@ func New(ctx context.Context, config Config) (*System, error) {
 	if config.Watch == nil {
 		config.Watch = func(bool, []byte) {}
 	}
-	return &System{Config: config, ctx: ctx, dir: dir, began: time.Now(), homes: map[string]string{}, told: map[stdio.ProblemKind]bool{}}, err
+	return &System{
+		Config: config, calls: stdio.Calls{Dialect: wire.Dialect(config.Workload)},
+		ctx: ctx, dir: dir, began: time.Now(), homes: map[string]string{}, told: map[stdio.ProblemKind]bool{},
+	}, err
 }
 
 // Nodes returns the system as the simulator takes it.
