@@ -122,6 +122,10 @@ func (d *decoder) fill(node *yaml.Node, target reflect.Value, path string, depth
 		target.SetString(d.resolve(node.Value))
 		return nil
 	}
+	if target.Type() == reflect.TypeFor[Argument]() && Argument(node.Value).IsScript() && isFile(d.resolve(node.Value)) {
+		target.SetString(d.resolve(node.Value))
+		return nil
+	}
 	if target.Kind() == reflect.String && node.ShortTag() == "!!null" && node.Value == "" {
 		return nil
 	}
