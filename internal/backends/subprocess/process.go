@@ -3,6 +3,7 @@ package subprocess
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"io"
@@ -34,6 +35,7 @@ type Process struct {
 
 // Start starts a command. In goroutines of their own, listen reads its standard
 // output, and log takes each line of its standard error, a very long one in pieces.
+// A command that brings attributes of its own must ask for a process group in them.
 func Start(cmd *exec.Cmd, listen func(stdout io.Reader), log func(line []byte)) (p *Process, err error) {
 	p = &Process{cmd: cmd, mark: "FAULTLINE_TREE=" + rand.Text(), Exited: make(chan struct{})}
 	// With plain pipes, Wait does not also wait for the program's children.
@@ -45,7 +47,7 @@ func Start(cmd *exec.Cmd, listen func(stdout io.Reader), log func(line []byte)) 
 	}
 	p.pipes = []*os.File{writes[0], reads[1], reads[2]}
 	if err == nil {
-		cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = reads[0], writes[1], writes[2], ownGroup()
+		cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = reads[0], writes[1], writes[2], cmp.Or(cmd.SysProcAttr, ownGroup())
 		cmd.Env = append(cmd.Environ(), p.mark)
 		err = cmd.Start()
 	}

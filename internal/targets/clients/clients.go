@@ -11,12 +11,14 @@ import (
 	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/targets/clients/etcd"
 	"github.com/faultline/faultline/internal/targets/clients/httpclient"
+	"github.com/faultline/faultline/internal/targets/clients/mysql"
+	"github.com/faultline/faultline/internal/targets/clients/postgres"
 	"github.com/faultline/faultline/internal/targets/clients/program"
 	"github.com/faultline/faultline/internal/targets/clients/redis"
 )
 
 func init() {
-	spec.RegisterClients(etcd.Kind, redis.Kind, httpclient.Kind, program.Kind)
+	spec.RegisterClients(etcd.Kind, redis.Kind, postgres.Kind, mysql.Kind, httpclient.Kind, program.Kind)
 }
 
 // The parts of the contract that a Pool's user meets.

@@ -9,8 +9,8 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/clients"
-	"github.com/faultline/faultline/internal/targets/clients/clientstest"
 	"github.com/faultline/faultline/internal/targets/clients/etcd"
+	"github.com/faultline/faultline/internal/testenv/clientstest"
 )
 
 var networkClients = map[string]string{

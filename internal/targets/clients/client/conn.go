@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"time"
@@ -22,3 +23,7 @@ func Idle(conn net.Conn) bool {
 	timeout, isNetError := errors.AsType[net.Error](err)
 	return isNetError && timeout.Timeout() && conn.SetReadDeadline(time.Time{}) == nil
 }
+
+// TrustingTLS accepts any certificate. The server is the test's own, at an address
+// that no certificate could have foreseen.
+func TrustingTLS() *tls.Config { return &tls.Config{InsecureSkipVerify: true} }

@@ -15,6 +15,13 @@ var (
 	RegisterWorkloads = []string{"register", "lin-kv"}
 	SetWorkloads      = []string{"set", "g-set"}
 	CounterWorkloads  = []string{"g-counter", "pn-counter", "unique-ids"}
+	ListWorkloads     = []string{"list-append", "txn-list-append"}
+	BankWorkloads     = []string{"bank"}
+	MutexWorkloads    = []string{"mutex"}
+	QueueWorkloads    = []string{"queue"}
+	KVWorkloads       = []string{"kv"}
+	// TransactionWorkloads are those whose operations NewTransaction takes.
+	TransactionWorkloads = []string{"list-append", "txn-list-append", "rw-register", "txn-rw-register", "multi-register", "bank"}
 )
 
 // Serves is the Check of a client that serves only some workloads.
@@ -48,3 +55,18 @@ func CASPair(op workloads.Op) (from, to history.Value, err error) {
 	}
 	return pair[0], pair[1], nil
 }
+
+// Runs reports whether the test's workload is one of some.
+func (t Target) Runs(workloads []string) bool { return slices.Contains(workloads, t.Workload) }
+
+// Text returns the string that an operation of the kv workload writes.
+func Text(op workloads.Op) string {
+	text, _ := op.Value.Text()
+	return text
+}
+
+// Why the operations on a mutex fail on a healthy server.
+const (
+	LockHeld    = "the lock is held"
+	LockNotHeld = "the lock is not held with this token"
+)

@@ -2,178 +2,210 @@
 package etcd
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"net/http"
+	"fmt"
 	"net/url"
 	"slices"
+	"sync/atomic"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/targets/clients/httpconn"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
 )
 
-// refusals are the errors that etcd returns before it proposes an update. After
-// any other, the update may still be applied: "request timed out", "leader changed"
-// and "database space exceeded" among them.
-var refusals = []string{"etcdserver: too many requests", "etcdserver: request is too large"}
-
-// protocol speaks to the JSON gateway of etcd 3.4 and later, where bytes are
-// base64, 64-bit numbers are strings, and a false or empty field is left out.
 type protocol struct {
-	target       client.Target
-	origin       url.URL
-	serializable bool
-}
-
-type rangeRequest struct {
-	Key          []byte `json:"key"`
-	End          []byte `json:"range_end,omitempty"`
-	Serializable bool   `json:"serializable,omitempty"`
-}
-
-type keyValue struct {
-	Key   []byte `json:"key"`
-	Value []byte `json:"value"`
-}
-
-type comparison struct {
-	Key    []byte `json:"key"`
-	Target string `json:"target"`
-	Value  []byte `json:"value,omitempty"`
-}
-
-type txnStep struct {
-	Put keyValue `json:"request_put"`
-}
-
-type txnRequest struct {
-	Compare []comparison `json:"compare"`
-	Success []txnStep    `json:"success"`
-}
-
-type response struct {
-	Header *struct {
-		Member string `json:"member_id"`
-	} `json:"header"`
-	Pairs     []keyValue `json:"kvs"`
-	Succeeded bool       `json:"succeeded"`
-	Leader    string     `json:"leader"`
-	Term      uint64     `json:"raftTerm,string"`
-	// Message is an error's; it is set here for any answer that is not a success.
-	Message string `json:"message"`
+	*Settings
+	target   client.Target
+	origin   url.URL
+	password string
+	// sharedToken serves all of the node's sessions, since checking a password is slow by design.
+	sharedToken atomic.Pointer[string]
+	// prepared is set once the bank's accounts are there. Opening them again would hide their loss.
+	prepared atomic.Bool
 }
 
 type session struct {
-	*httpconn.Conn
-	protocol *protocol
+	*protocol
+	conn  *httpconn.Conn
+	token *string
+	spent bool
 }
 
-func (p *protocol) connect(ctx context.Context) (session, error) {
-	conn, err := httpconn.Dial(ctx, p.target, p.origin.Host, p.origin.Scheme == "https")
-	return session{conn, p}, err
+func (p *protocol) connect(ctx context.Context) (*session, error) {
+	conn, err := httpconn.Dial(ctx, p.target, p.origin.Host, p.TLS)
+	if err != nil {
+		return nil, err
+	}
+	s := &session{protocol: p, conn: conn, token: p.sharedToken.Load()}
+	if p.User == "" || s.token != nil {
+		return s, nil
+	}
+	reply, err := call(ctx, s, "auth/authenticate", map[string]string{"name": p.User, "password": p.password})
+	switch {
+	case err == nil:
+		s.token = &reply.Token
+		p.sharedToken.Store(s.token)
+	case errors.Is(err, errAuthOff): // the test's prepare commands may yet switch it on
+	case errors.Is(err, errWrongPassword):
+		s.Close()
+		return nil, client.Mistake{Err: spec.Blame("server.client.etcd.user", err)}
+	default:
+		s.Close()
+		return nil, err
+	}
+	return s, nil
 }
 
 func (p *protocol) Open(ctx context.Context) (client.Session, error) { return p.connect(ctx) }
 
-func call[T any](ctx context.Context, s session, path string, body T) (reply response, err error) {
-	data, err := json.Marshal(body)
-	if err != nil {
-		return reply, err
-	}
-	request, err := http.NewRequest(http.MethodPost, s.protocol.origin.String()+"/v3/"+path, bytes.NewReader(data))
-	if err != nil {
-		return reply, err
-	}
-	answer, err := s.Exchange(ctx, request)
-	if err == nil && (json.Unmarshal(answer.Body, &reply) != nil || answer.Status != http.StatusOK || reply.Header == nil) {
-		reply.Message = cmp.Or(reply.Message, answer.String())
-	}
-	return reply, err
-}
-
-func (s session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
-	reply, err := s.send(ctx, op)
-	switch {
-	case err != nil:
-		return wire.Answer{}, err
-	case slices.Contains(refusals, reply.Message):
-		return client.Refused(reply.Message), nil
-	case reply.Message != "":
-		return client.Unsure(reply.Message), nil
-	case op.F == "cas" && !reply.Succeeded:
-		return client.Refused(client.CASMismatch), nil
-	}
-	values := make([]history.Value, len(reply.Pairs))
-	for i, pair := range reply.Pairs {
-		values[i] = client.Stored(pair.Value)
-	}
-	if s.holdsSet() {
-		return client.OK(history.List(values...)), nil
-	}
-	return client.OK(cmp.Or(values...)), nil
-}
-
-func (s session) holdsSet() bool {
-	return slices.Contains(client.SetWorkloads, s.protocol.target.Workload)
-}
-
-// send keeps a register under one key, and a set's elements each under its own.
-func (s session) send(ctx context.Context, op workloads.Op) (response, error) {
-	key, value := "faultline/"+cmp.Or(string(op.Key), "set"), []byte(op.Value.String())
-	switch op.F {
-	case "read":
-		keys := rangeRequest{Key: []byte(key), Serializable: s.protocol.serializable}
-		if s.holdsSet() {
-			keys.Key, keys.End = []byte(key+"/"), []byte(key+"0") // "0" follows "/"
-		}
-		return call(ctx, s, "kv/range", keys)
-	case "write":
-		return call(ctx, s, "kv/put", keyValue{[]byte(key), value})
-	case "add":
-		return call(ctx, s, "kv/put", keyValue{[]byte(key + "/" + string(value)), value})
-	case "cas":
-		from, to, err := client.CASPair(op)
-		if err != nil {
-			return response{}, err
-		}
-		compare := comparison{[]byte(key), "VALUE", []byte(from)}
-		if from == history.Null {
-			compare.Target = "VERSION" // equal to 0, as a missing key's is
-		}
-		return call(ctx, s, "kv/txn", txnRequest{[]comparison{compare}, []txnStep{{keyValue{[]byte(key), []byte(to.String())}}}})
-	}
-	return response{}, client.Unsupported("etcd", op.F)
-}
-
-func ask[T any](ctx context.Context, p *protocol, path string, body T) (response, error) {
-	s, err := p.connect(ctx)
-	if err != nil {
-		return response{}, err
-	}
-	defer s.Close()
-	reply, err := call(ctx, s, path, body)
-	if err == nil && reply.Message != "" {
-		err = errors.New(client.Quote(reply.Message))
-	}
-	return reply, err
-}
-
 // Probe reads through a quorum, so that the cluster has a leader when the load begins.
 func (p *protocol) Probe(ctx context.Context) error {
-	_, err := ask(ctx, p, "kv/range", rangeRequest{Key: []byte("faultline")})
+	s, err := p.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	if p.target.Runs(client.BankWorkloads) && !p.prepared.Load() {
+		if _, err := s.transact(ctx, client.BankOf(p.target).Opening()); err != nil {
+			return err
+		}
+		p.prepared.Store(true)
+	}
+	_, err = call(ctx, s, "kv/range", rangeRequest{Key: stored("")})
 	return err
 }
 
 func (p *protocol) Leader(ctx context.Context) (string, uint64) {
-	status, err := ask(ctx, p, "maintenance/status", struct{}{})
+	s, err := p.connect(ctx)
+	if err != nil {
+		return "", 0
+	}
+	defer s.Close()
+	status, err := call(ctx, s, "maintenance/status", struct{}{})
 	if err != nil || status.Leader != status.Header.Member {
 		return "", 0
 	}
 	return p.target.Values.Self.Name, status.Term
+}
+
+func (s *session) Alive() bool { return !s.spent && s.conn.Alive() }
+
+func (s *session) Close() { s.conn.Close() }
+
+func (s *session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
+	result, err := s.perform(ctx, op)
+	failure, answered := errors.AsType[serverError](err)
+	switch {
+	case err == nil:
+		return client.OK(result), nil
+	case client.IsRefusal(err), slices.Contains(refusals, failure), slices.Contains(tokenErrors, failure):
+		return client.Refused(err.Error()), nil
+	case answered:
+		return client.Unsure(err.Error()), nil
+	}
+	return wire.Answer{}, err
+}
+
+// stored returns the name under which etcd keeps a key.
+func stored(key string) []byte { return []byte("faultline/" + key) }
+
+// perform keeps a register, a list or a lock under one key, and a set's elements each under its own.
+func (s *session) perform(ctx context.Context, op workloads.Op) (history.Value, error) {
+	if s.target.Runs(client.TransactionWorkloads) || op.F == "append" {
+		transaction, err := client.NewTransaction(s.target, op)
+		if err != nil {
+			return "", err
+		}
+		return s.transact(ctx, transaction)
+	}
+	name, value := cmp.Or(string(op.Key), "set"), op.Value.String()
+	switch key := stored(name); op.F {
+	case "read", "get":
+		return s.read(ctx, name)
+	case "write":
+		return s.write(ctx, key, value)
+	case "put":
+		return s.write(ctx, key, client.Text(op))
+	case "add":
+		return s.write(ctx, stored(name+"/"+value), value)
+	case "cas":
+		from, to, err := client.CASPair(op)
+		if err != nil {
+			return "", err
+		}
+		return "", s.provided(ctx, holds(key, from), client.CASMismatch, put(key, to.String()))
+	case "acquire":
+		return "", s.provided(ctx, holds(key, history.Null), client.LockHeld, put(key, value))
+	case "release":
+		return "", s.provided(ctx, holds(key, op.Value), client.LockNotHeld, txnStep{Delete: &rangeRequest{Key: key}})
+	}
+	return "", client.Unsupported("etcd", op.F)
+}
+
+func (s *session) read(ctx context.Context, name string) (history.Value, error) {
+	keys, set := rangeRequest{Key: stored(name), Serializable: s.Serializable}, s.target.Runs(client.SetWorkloads)
+	if set {
+		keys.Key, keys.End = stored(name+"/"), stored(name+"0") // "0" follows "/"
+	}
+	reply, err := call(ctx, s, "kv/range", keys)
+	values := make([]history.Value, len(reply.Pairs))
+	for i, pair := range reply.Pairs {
+		if values[i] = client.Stored(pair.Value); s.target.Runs(client.KVWorkloads) {
+			values[i] = history.Text(string(pair.Value))
+		}
+	}
+	if set {
+		return history.List(values...), err
+	}
+	return cmp.Or(values...), err
+}
+
+func (s *session) write(ctx context.Context, key []byte, text string) (history.Value, error) {
+	_, err := call(ctx, s, "kv/put", put(key, text).Put)
+	return "", err
+}
+
+// provided performs steps if the comparisons hold, and else refuses.
+func (s *session) provided(ctx context.Context, compare []comparison, otherwise client.Refusal, steps ...txnStep) error {
+	reply, err := call(ctx, s, "kv/txn", txnRequest{compare, steps})
+	if err == nil && !reply.Succeeded {
+		return otherwise
+	}
+	return err
+}
+
+// transact reads every key at one revision, and writes provided that none has changed since.
+func (s *session) transact(ctx context.Context, transaction client.Transaction) (history.Value, error) {
+	var reads, writes []txnStep
+	for _, key := range transaction.Keys {
+		reads = append(reads, txnStep{Range: &rangeRequest{Key: stored(key), Serializable: s.Serializable}})
+	}
+	reply, err := call(ctx, s, "kv/txn", txnRequest{Success: reads})
+	if err == nil && len(reply.Steps) != len(reads) {
+		err = fmt.Errorf("%s%d answers to %d reads", wire.Malformed, len(reply.Steps), len(reads))
+	}
+	if err != nil {
+		return "", client.BeforeWriting(ctx, err)
+	}
+	snapshot := client.Snapshot{Texts: map[string]string{}}
+	unchanged := make([]comparison, len(reads))
+	for i, key := range transaction.Keys {
+		unchanged[i] = comparison{Key: stored(key), Target: "MOD"}
+		for _, pair := range reply.Steps[i].Range.Pairs {
+			snapshot.Texts[key], unchanged[i].Revision = string(pair.Value), pair.Revision
+		}
+	}
+	result, err := transaction.Run(&snapshot)
+	if err != nil || len(snapshot.Written) == 0 {
+		return result, err
+	}
+	for _, key := range snapshot.Written {
+		writes = append(writes, put(stored(key), snapshot.Texts[key]))
+	}
+	return result, s.provided(ctx, unchanged, client.Conflict, writes...)
 }

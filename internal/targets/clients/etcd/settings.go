@@ -13,9 +13,19 @@ var Kind = client.NewKind[Settings]("etcd", "The built-in client for etcd.")
 
 // Settings are what a test file says under etcd.
 type Settings struct {
-	Port         spec.Port `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
-	Serializable bool      `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
-	TLS          bool      `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
+	Port         spec.Port   `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
+	Serializable bool        `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
+	TLS          bool        `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
+	User         string      `yaml:"user,omitempty" doc:"The user to authenticate as."`
+	Password     spec.Secret `yaml:"password,omitempty" doc:"That user's password, as {{env \"NAME\"}}."`
+}
+
+// Validate refuses a password that would not be used.
+func (s *Settings) Validate() error {
+	if s.Password != "" && s.User == "" {
+		return spec.Errorf("password", "a password needs a user")
+	}
+	return nil
 }
 
 // Traits implements client.Settings.
@@ -25,10 +35,11 @@ func (s *Settings) Traits() spec.ClientTraits {
 
 // Check implements client.Settings.
 func (s *Settings) Check(workload string) error {
-	return client.Serves("etcd", workload, client.RegisterWorkloads, client.SetWorkloads)
+	return client.Serves("etcd", workload, client.RegisterWorkloads, client.SetWorkloads, client.TransactionWorkloads, client.MutexWorkloads, client.KVWorkloads)
 }
 
 // Protocol implements client.Settings.
 func (s *Settings) Protocol(target client.Target) (client.Protocol, error) {
-	return &protocol{target, httpconn.Origin(target.Address(cmp.Or(s.Port, 2379)), s.TLS), s.Serializable}, nil
+	password, err := target.Secret(s.Password)
+	return &protocol{Settings: s, target: target, origin: httpconn.Origin(target.Address(cmp.Or(s.Port, 2379)), s.TLS), password: password}, err
 }

@@ -132,7 +132,8 @@ func (p *protocol) build(r *compiledRequest, to url.URL, values templates.Values
 
 func (p *protocol) dial(ctx context.Context, to url.URL) (*httpconn.Conn, error) {
 	port := cmp.Or(to.Port(), map[string]string{"http": "80", "https": "443"}[to.Scheme])
-	return httpconn.Dial(ctx, p.target, net.JoinHostPort(to.Hostname(), port), to.Scheme == "https")
+	node, _ := p.target.Node(to.Hostname())
+	return httpconn.Dial(ctx, p.target, net.JoinHostPort(node.Address, port), to.Scheme == "https")
 }
 
 func (p *protocol) Open(ctx context.Context) (client.Session, error) {
@@ -182,7 +183,10 @@ func (p *protocol) redirection(request *http.Request, reply httpconn.Reply) *url
 		return nil
 	}
 	next, err := request.URL.Parse(reply.Header.Get("Location"))
-	if err != nil || p.target.NameAt(next.Hostname()) == "" {
+	if err != nil {
+		return nil
+	}
+	if _, known := p.target.Node(next.Hostname()); !known {
 		return nil
 	}
 	return next

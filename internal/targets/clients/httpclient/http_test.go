@@ -11,7 +11,7 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/targets/clients/clientstest"
+	"github.com/faultline/faultline/internal/testenv/clientstest"
 )
 
 // parrot answers with the status in the path and the request's own body.

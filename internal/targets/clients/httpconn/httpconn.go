@@ -38,8 +38,7 @@ func Dial(ctx context.Context, target client.Target, address string, secure bool
 	}
 	c := &Conn{raw: raw, conn: raw}
 	if secure {
-		// The server is the test's own, at an address that no certificate could have foreseen.
-		secured := tls.Client(raw, &tls.Config{InsecureSkipVerify: true})
+		secured := tls.Client(raw, client.TrustingTLS())
 		if err := secured.HandshakeContext(ctx); err != nil {
 			raw.Close()
 			return nil, err

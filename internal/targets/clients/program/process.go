@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os/exec"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/backends/subprocess"
 	"github.com/faultline/faultline/internal/targets/clients/client"
+	"github.com/faultline/faultline/internal/targets/clients/roaming"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
@@ -48,11 +50,27 @@ type child struct {
 }
 
 func startProgram(config *Settings, target client.Target) (p *child, err error) {
-	p = &child{
-		target: target, cmd: exec.Command(string(config.Bin), config.Args...), replies: make(chan message, 1), mute: make(chan struct{}),
+	p = &child{target: target, cmd: exec.Command(string(config.Bin)), replies: make(chan message, 1), mute: make(chan struct{})}
+	for _, argument := range config.Args {
+		p.cmd.Args = append(p.cmd.Args, string(argument))
 	}
-	p.tree, err = subprocess.Start(p.cmd, p.listen, p.log)
-	return p, err
+	start := func(cmd *exec.Cmd) (err error) {
+		p.tree, err = subprocess.Start(cmd, p.listen, p.log)
+		return err
+	}
+	if config.Roam {
+		return p, roaming.Start(p.cmd, target.Values.Members, p.reach, start)
+	}
+	return p, start(p.cmd)
+}
+
+// reach connects a roaming program to a node, and to nothing else.
+func (p *child) reach(ctx context.Context, address string) (net.Conn, error) {
+	if host, _, _ := net.SplitHostPort(address); p.target.NameAt(host) == "" {
+		p.log([]byte("refused a connection to " + address + ", which is no node's address"))
+		return nil, net.ErrClosed
+	}
+	return p.target.Reach(ctx, address)
 }
 
 func (p *child) log(line []byte) { p.target.Log("[client] " + string(line)) }

@@ -25,7 +25,7 @@ const (
 )
 
 // protocol runs one process for each session, on the controller, where no
-// fault on the node can touch it. A port there leads to the server's.
+// fault on the node can touch it. A port there leads to the server's, unless it roams.
 type protocol struct {
 	*Settings
 	target   client.Target
@@ -43,12 +43,15 @@ type protocol struct {
 
 // Protocol implements client.Settings.
 func (s *Settings) Protocol(target client.Target) (client.Protocol, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
+	p := &protocol{Settings: s, target: target}
+	p.closing, p.cancel = context.WithCancel(context.Background())
+	if s.Roam {
+		return p, nil
+	}
+	var err error
+	if p.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
 		return nil, err
 	}
-	p := &protocol{Settings: s, target: target, listener: listener}
-	p.closing, p.cancel = context.WithCancel(context.Background())
 	go p.forward()
 	return p, nil
 }
@@ -92,22 +95,49 @@ func (p *protocol) process() (*child, error) {
 	}
 }
 
+// knock reports whether the node's server accepts connections.
+func (p *protocol) knock(ctx context.Context) error {
+	conn, err := p.target.Dial(ctx, p.target.Address(p.Port))
+	if err == nil {
+		conn.Close()
+	}
+	return err
+}
+
+// whereabouts are the value of the request open.
+type whereabouts struct {
+	Node string `json:"node"`
+	Host string `json:"host"`
+	Port int    `json:"port"`
+	// Nodes holds every node's address by its name, for a program that roams.
+	Nodes map[string]string `json:"nodes,omitempty"`
+}
+
+func (p *protocol) whereabouts() whereabouts {
+	self := p.target.Values.Self
+	if !p.Roam {
+		return whereabouts{Node: self.Name, Host: "127.0.0.1", Port: p.listener.Addr().(*net.TCPAddr).Port}
+	}
+	nodes := map[string]string{}
+	for _, node := range p.target.Values.Members {
+		nodes[node.Name] = node.Address
+	}
+	return whereabouts{self.Name, self.Address, int(p.Port), nodes}
+}
+
 func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 	// The forwarded port accepts any connection, so only this can tell that the server does not.
-	conn, err := p.target.Dial(ctx, p.target.Address(p.Port))
-	if err != nil {
-		return nil, err
+	if !p.Roam {
+		if err := p.knock(ctx); err != nil {
+			return nil, err
+		}
 	}
-	conn.Close()
 	process, err := p.process()
 	if err != nil {
 		return nil, client.Mistake{Err: fmt.Errorf("cannot run the client program: %w", err)}
 	}
 	s := &session{protocol: p, process: process}
-	answer, err := process.ask(ctx, workloads.Op{F: "open", Value: history.Of(map[string]history.Value{
-		"node": history.Text(p.target.Values.Self.Name), "host": history.Text("127.0.0.1"),
-		"port": history.Of(p.listener.Addr().(*net.TCPAddr).Port),
-	})})
+	answer, err := process.ask(ctx, workloads.Op{F: "open", Value: history.Of(p.whereabouts())})
 	switch {
 	case errors.Is(err, errProgramEnded):
 		err = fmt.Errorf("%w. %s", err, process.ending())
@@ -124,6 +154,11 @@ func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 
 // Probe gives up at once on a program that cannot even start.
 func (p *protocol) Probe(ctx context.Context) error {
+	if p.Roam { // it might connect to another node
+		if err := p.knock(ctx); err != nil {
+			return err
+		}
+	}
 	s, err := p.Open(ctx)
 	if errors.Is(err, errProgramEnded) {
 		return client.Mistake{Err: fmt.Errorf("%w\nA client program that cannot connect yet must answer open with the type fail", err)}
@@ -140,6 +175,9 @@ func (p *protocol) Close() error {
 	p.retiring.Wait()
 	for _, process := range p.spare {
 		process.kill()
+	}
+	if p.Roam {
+		return nil
 	}
 	return p.listener.Close()
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log"
 	"net"
 	"os"
 	"strconv"
@@ -14,13 +15,17 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/targets/clients/client"
-	"github.com/faultline/faultline/internal/targets/clients/clientstest"
+	"github.com/faultline/faultline/internal/targets/clients/roaming"
+	"github.com/faultline/faultline/internal/testenv/clientstest"
 )
 
 func TestMain(m *testing.M) {
 	if len(os.Args) == 3 && os.Args[1] == "client" {
 		actAsClient(os.Args[2])
 		return
+	}
+	if len(os.Args) >= 4 && os.Args[1] == roaming.GatewayCommand {
+		log.Fatal(roaming.ServeGateway(os.Args[2], os.Args[3:]))
 	}
 	os.Exit(m.Run())
 }
@@ -46,9 +51,22 @@ func actAsClient(quirk string) {
 				Port int
 			}
 			_ = line.Value.Decode(&server)
+			if quirk == "roaming" {
+				break
+			}
 			conn, _ := net.Dial("tcp", net.JoinHostPort(server.Host, strconv.Itoa(server.Port)))
 			greeting, _ := bufio.NewReader(conn).ReadString('\n')
 			greetings = append(greetings, strings.TrimSpace(greeting))
+		case line.F == "get":
+			address, _ := line.Value.Text()
+			conn, err := net.Dial("tcp", address)
+			if err != nil {
+				line.Type, line.Error = "fail", err.Error()
+				break
+			}
+			greeting, _ := bufio.NewReader(conn).ReadString('\n')
+			line.Value = history.Text(strings.TrimSpace(greeting))
+			conn.Close()
 		case line.F == "read":
 			line.Value = history.Of(greetings)
 		case line.F == "hang":

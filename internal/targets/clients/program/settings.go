@@ -4,6 +4,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/clients/client"
+	"github.com/faultline/faultline/internal/targets/clients/roaming"
 )
 
 // Kind is the client as test files name it.
@@ -11,10 +12,11 @@ var Kind = client.NewKind[Settings]("program", "A client program that speaks JSO
 
 // Settings describe a program that runs on the controller, once for each client.
 type Settings struct {
-	Bin  spec.Path `yaml:"bin" required:"true" doc:"The program."`
-	Args []string  `yaml:"args,omitempty,flow" doc:"Its arguments."`
-	Port spec.Port `yaml:"port" required:"true" doc:"The server's port, which is forwarded to the program."`
-	CAS  bool      `yaml:"cas,omitempty" doc:"The program can compare and set."`
+	Bin  spec.Path       `yaml:"bin" required:"true" keep:"modules" doc:"The program."`
+	Args []spec.Argument `yaml:"args,omitempty,flow" doc:"Its arguments. One that names a script beside the test file means that script."`
+	Port spec.Port       `yaml:"port" required:"true" doc:"The server's port, which the program is told to connect to."`
+	Roam bool            `yaml:"roam,omitempty" doc:"Let the program reach every node, on any port, by its address or name."`
+	CAS  bool            `yaml:"cas,omitempty" doc:"The program can compare and set."`
 }
 
 // Traits implements client.Settings.
@@ -24,6 +26,9 @@ func (s *Settings) Traits() spec.ClientTraits {
 
 // Check accepts every workload, if the program can be found.
 func (s *Settings) Check(string) error {
+	if s.Roam && roaming.Available() != nil {
+		return spec.Blame("server.client.program.roam", roaming.Available())
+	}
 	_, err := stdio.FindProgram(string(s.Bin))
 	return spec.Blame("server.client.program.bin", err)
 }

@@ -7,31 +7,18 @@ import (
 	"context"
 	"fmt"
 	"net"
-	"slices"
 	"strconv"
-	"strings"
-	"time"
+	"sync/atomic"
 
-	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/targets/clients/client"
-	"github.com/faultline/faultline/internal/wire"
-	"github.com/faultline/faultline/workloads"
 )
-
-// refusals begin the errors with which Redis turns a command away unexecuted.
-var refusals = []string{
-	"ASK", "BUSY", "CLUSTERDOWN", "LOADING", "MASTERDOWN", "MISCONF", "MOVED", "NOAUTH", "NOPERM", "NOREPLICAS",
-	"OOM", "READONLY", "TRYAGAIN", "WRONGTYPE",
-}
-
-// casScript's one write is its last step, so an error from it leaves the key alone.
-// An empty ARGV[1] stands for a missing key.
-const casScript = `if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end redis.call('SET', KEYS[1], ARGV[2]) return 1`
 
 type protocol struct {
 	*Settings
 	target                     client.Target
 	password, sentinelPassword string
+	// prepared is set once the bank's accounts are there. Opening them again would hide their loss.
+	prepared atomic.Bool
 }
 
 // Protocol implements client.Settings.
@@ -82,30 +69,31 @@ func (p *protocol) askSentinel(ctx context.Context, about string) (respValue, er
 func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 	if p.Sentinel == nil {
 		c, err := p.dial(ctx, p.target.Address(cmp.Or(p.Port, 6379)), p.password)
-		return session{c, p}, err
+		return &session{respConn: c, protocol: p}, err
 	}
 	primary, err := p.askSentinel(ctx, "get-master-addr-by-name")
+	node, known := p.target.Node(primary.item(0))
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("asking Sentinel: %w", err)
 	case primary.null:
 		return nil, fmt.Errorf("no primary named %q is known to Sentinel", p.Sentinel.Name)
-	case p.target.NameAt(primary.item(0)) == "":
+	case !known:
 		return nil, fmt.Errorf("the primary that Sentinel names, %s, is not at the address of any node", client.Quote(primary.item(0)))
 	}
-	c, err := p.dial(ctx, net.JoinHostPort(primary.item(0), primary.item(1)), p.password)
+	c, err := p.dial(ctx, net.JoinHostPort(node.Address, primary.item(1)), p.password)
 	if err != nil {
 		return nil, err
 	}
 	role, err := c.demand(ctx, "ROLE")
 	if err == nil && role.item(0) != "master" {
-		err = fmt.Errorf("the primary that Sentinel names, %s, is a replica", p.target.NameAt(primary.item(0)))
+		err = fmt.Errorf("the primary that Sentinel names, %s, is a replica", node.Name)
 	}
 	if err != nil {
 		c.Close()
 		return nil, err
 	}
-	return session{c, p}, nil
+	return &session{respConn: c, protocol: p}, nil
 }
 
 // Probe also waits for a replica's first copy of the data, without which it cannot take over.
@@ -117,8 +105,13 @@ func (p *protocol) Probe(ctx context.Context) error {
 		return fmt.Errorf("the replica's link to its primary is in the state %q", client.Quote(role.item(3)))
 	}
 	s, err := p.Open(ctx)
-	if err == nil {
-		s.Close()
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	if p.target.Runs(client.BankWorkloads) && !p.prepared.Load() {
+		err = s.(*session).openAccounts(ctx)
+		p.prepared.Store(err == nil)
 	}
 	return err
 }
@@ -129,7 +122,8 @@ func (p *protocol) Leader(ctx context.Context) (string, uint64) {
 		case "master":
 			return p.target.Values.Self.Name, 0
 		case "slave":
-			return p.target.NameAt(role.item(1)), 0
+			primary, _ := p.target.Node(role.item(1))
+			return primary.Name, 0
 		}
 		return "", 0
 	}
@@ -139,84 +133,6 @@ func (p *protocol) Leader(ctx context.Context) (string, uint64) {
 		fields[state.item(i)] = state.item(i + 1)
 	}
 	epoch, _ := strconv.ParseUint(fields["config-epoch"], 10, 64)
-	return p.target.NameAt(fields["ip"]), epoch
-}
-
-type session struct {
-	*respConn
-	protocol *protocol
-}
-
-func (s session) command(op workloads.Op) ([]string, error) {
-	key, workload := "faultline:"+string(op.Key), s.protocol.target.Workload
-	switch set := slices.Contains(client.SetWorkloads, workload); {
-	case op.F == "read" && set:
-		return []string{"SMEMBERS", key}, nil
-	case op.F == "add" && set:
-		return []string{"SADD", key, op.Value.String()}, nil
-	case op.F == "read":
-		return []string{"GET", key}, nil
-	case op.F == "write":
-		return []string{"SET", key, op.Value.String()}, nil
-	case op.F == "add":
-		return []string{"INCRBY", key, op.Value.String()}, nil
-	case op.F == "generate":
-		return []string{"INCR", key}, nil
-	case op.F == "cas":
-		from, to, err := client.CASPair(op)
-		return []string{"EVAL", casScript, "1", key, string(from), to.String()}, err
-	}
-	return nil, client.Unsupported("redis", op.F)
-}
-
-func (s session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
-	command, err := s.command(op)
-	if err != nil {
-		return wire.Answer{}, err
-	}
-	reply, err := s.call(ctx, command...)
-	switch code, _, _ := strings.Cut(reply.text, " "); {
-	case err != nil:
-		return wire.Answer{}, err
-	case reply.isError() && slices.Contains(refusals, code):
-		return client.Refused(reply.text), nil
-	case reply.isError():
-		return client.Unsure(reply.text), nil
-	case op.F == "cas" && reply.text == "0":
-		return client.Refused(client.CASMismatch), nil
-	case op.F != "read" && s.protocol.Wait > 0:
-		return s.awaitReplicas(ctx, op, s.value(reply))
-	}
-	return client.OK(s.value(reply)), nil
-}
-
-func (s session) value(reply respValue) history.Value {
-	switch {
-	case reply.null && slices.Contains(client.CounterWorkloads, s.protocol.target.Workload):
-		return history.Int(0)
-	case reply.null:
-		return history.Null
-	case reply.kind != '*':
-		return client.Stored([]byte(reply.text))
-	}
-	items := make([]history.Value, len(reply.items))
-	for i, item := range reply.items {
-		items[i] = client.Stored([]byte(item.text))
-	}
-	return history.List(items...)
-}
-
-// awaitReplicas never fails an update: the primary has it, whatever WAIT says.
-func (s session) awaitReplicas(ctx context.Context, op workloads.Op, result history.Value) (wire.Answer, error) {
-	wanted, patience := int(s.protocol.Wait), max(op.Timeout/2, 10*time.Millisecond)
-	reply, err := s.call(ctx, "WAIT", strconv.Itoa(wanted), strconv.FormatInt(patience.Milliseconds(), 10))
-	switch have, _ := strconv.Atoi(reply.text); {
-	case err != nil:
-		return wire.Answer{}, err
-	case reply.isError():
-		return client.Unsure("WAIT: " + reply.text), nil
-	case have < wanted:
-		return client.Unsure(fmt.Sprintf("only %d of %d replicas acknowledged", have, wanted)), nil
-	}
-	return client.OK(result), nil
+	primary, _ := p.target.Node(fields["ip"])
+	return primary.Name, epoch
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/targets/clients/clientstest"
 	"github.com/faultline/faultline/internal/testenv"
+	"github.com/faultline/faultline/internal/testenv/clientstest"
 )
 
 func TestRealRedis(t *testing.T) {
@@ -62,4 +62,28 @@ func TestRealRedis(t *testing.T) {
 	guided.Gives(clientstest.Op("read", "1", ""), history.Fail, "is a replica")
 	configure("REPLICAOF", "NO", "ONE")
 	guided.Gives(clientstest.Op("read", "1", ""), history.OK, "5")
+}
+
+func TestRealRedisTransactionsAndQueue(t *testing.T) {
+	const settings = "redis: {port: PORT}"
+	port := clientstest.FreePort(t)
+	clientstest.StartServer(t, "redis-server", "--bind", "127.0.0.1", "--port", port)
+	queue := clientstest.NewRig(t, "queue", settings, port)
+	queue.AwaitReady()
+	queue.Gives(clientstest.Op("enqueue", "", "1"), history.OK, "")
+	queue.Gives(clientstest.Op("enqueue", "", "2"), history.OK, "")
+	for _, want := range []string{"1", "2", "null"} {
+		queue.Gives(clientstest.Op("dequeue", "", ""), history.OK, want)
+	}
+	clientstest.ServesTransactions(func(workload string) *clientstest.Rig {
+		if err := exec.Command(testenv.Program(t, "redis-cli"), "-p", port, "FLUSHALL").Run(); err != nil {
+			t.Fatal(err)
+		}
+		return clientstest.NewRig(t, workload, settings, port)
+	})
+	clientstest.LosesToARival(t, settings, port, "EXEC")
+	waiting := clientstest.NewRig(t, "register", "redis: {port: PORT, wait: 1, wait-on-reads: true}", port)
+	read := clientstest.Op("read", "1", "")
+	read.Timeout = 0
+	waiting.Gives(read, history.Info, "only 0 of 1 replicas")
 }

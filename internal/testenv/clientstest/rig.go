@@ -2,6 +2,7 @@
 package clientstest
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/http"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -25,11 +27,16 @@ import (
 	"github.com/faultline/faultline/workloads"
 )
 
+// Peer is a second node. Nothing is ever sent to its address.
+var Peer = templates.Member{Name: "n2", Address: "192.0.2.2", Number: 2}
+
 // A Rig is a pool whose node is a server of the test's own, on the loopback address.
 type Rig struct {
 	*clients.Pool
 	t       *testing.T
 	Refuses atomic.Bool
+	// PeerPorts leads from a port of Peer to one on the loopback address.
+	PeerPorts map[string]string
 
 	mu         sync.Mutex
 	complaints []string
@@ -50,9 +57,18 @@ func NewRig(t *testing.T, workload, client, port string) *Rig {
 		t.Fatal(err)
 	}
 	r, self := &Rig{t: t}, templates.Member{Name: "n1", Address: "127.0.0.1", Number: 1}
+	addresses := map[string]string{self.Address: self.Name, Peer.Address: Peer.Name}
 	var err error
 	r.Pool, err = clients.NewPool(config, clients.Target{
-		Workload: workload, Values: templates.Values{Self: self, Members: []templates.Member{self}, Secrets: &templates.Secrets{}},
+		Params: map[string]string{"accounts": "3", "total": "10"},
+		Reach: func(ctx context.Context, address string) (net.Conn, error) {
+			host, port, _ := net.SplitHostPort(address)
+			if host == Peer.Address {
+				port = cmp.Or(r.PeerPorts[port], "0")
+			}
+			return (&net.Dialer{}).DialContext(ctx, "tcp", net.JoinHostPort(self.Address, port))
+		},
+		Workload: workload, Values: templates.Values{Self: self, Members: []templates.Member{self, Peer}, Secrets: &templates.Secrets{}},
 		Dial: func(ctx context.Context, address string) (net.Conn, error) {
 			if to, err := netip.ParseAddrPort(address); err != nil || to.Addr().String() != self.Address {
 				t.Errorf("the client dialled %s, which is not a node", address)
@@ -63,7 +79,7 @@ func NewRig(t *testing.T, workload, client, port string) *Rig {
 			}
 			return (&net.Dialer{}).DialContext(ctx, "tcp", address)
 		},
-		NameAt: func(host string) string { return map[string]string{self.Address: self.Name}[host] },
+		NameAt: func(host string) string { return addresses[host] },
 		Log:    func(string) {},
 		Complain: func(problem stdio.Problem) {
 			r.mu.Lock()
@@ -80,7 +96,7 @@ func NewRig(t *testing.T, workload, client, port string) *Rig {
 
 // Op returns an operation that has ample time.
 func Op(f string, key, value history.Value) workloads.Op {
-	return workloads.Op{F: f, Key: key, Value: value, Returns: f == "read", Timeout: time.Minute}
+	return workloads.Op{F: f, Key: key, Value: value, Returns: slices.Contains([]string{"read", "txn", "get", "dequeue"}, f), Timeout: time.Minute}
 }
 
 // Gives demands an outcome: with the value if it is ok, and else with a part of the error.
