@@ -1,12 +1,8 @@
 package ssh
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"net"
 	"os"
 	"os/user"
@@ -16,11 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kballard/go-shellquote"
-	"github.com/kevinburke/ssh_config"
-
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/text"
 )
 
 const (
@@ -52,37 +44,15 @@ func (t *target) address() string { return net.JoinHostPort(t.host, t.port) }
 // A resolver joins the test's settings with OpenSSH's, which they override.
 type resolver struct {
 	settings spec.SSH
-	config   *ssh_config.Config
+	config   *configReader
 	home     string
 }
 
-// matchLine finds the lines that open a Match block. Only OpenSSH can judge most of them.
-var (
-	matchLine      = regexp.MustCompile(`(?im)^[ \t]*match[ \t=].*$`)
-	plainMatchLine = regexp.MustCompile(`(?i)^\s*match[\s=]+(all|host\s+[^\s,]+)\s*$`)
-)
-
-func newResolver(settings spec.SSH, say func(string)) (*resolver, error) {
-	r := &resolver{settings: settings}
+func newResolver(settings spec.SSH, say func(string)) (r *resolver, err error) {
+	r = &resolver{settings: settings}
 	r.home, _ = os.UserHomeDir()
-	path := r.inHome(cmp.Or(string(settings.Config), "~/.ssh/config"))
-	content, err := os.ReadFile(path)
-	if err != nil && (settings.Config != "" || !errors.Is(err, fs.ErrNotExist)) {
-		return nil, spec.Blame("ssh.config", err)
-	}
-	if content, err = io.ReadAll(text.UTF8(bytes.NewReader(content))); err == nil {
-		r.config, err = ssh_config.DecodeBytes(matchLine.ReplaceAllFunc(content, func(line []byte) []byte {
-			if plainMatchLine.Match(line) {
-				return line
-			}
-			say(fmt.Sprintf("%s: skipping the block under %q", path, strings.TrimSpace(string(line))))
-			return []byte("Host !*")
-		}))
-	}
-	if err != nil {
-		return nil, &spec.Error{File: path, Err: fmt.Errorf("%w; mend it, or name another file as ssh.config", err)}
-	}
-	return r, nil
+	r.config, err = newConfigReader(r.inHome(cmp.Or(string(settings.Config), "~/.ssh/config")), settings.Config != "", say)
+	return r, err
 }
 
 func (r *resolver) inHome(path string) string {
@@ -92,10 +62,10 @@ func (r *resolver) inHome(path string) string {
 	return path
 }
 
-var hostForm = regexp.MustCompile(`^(?:ssh://)?(?:([^\s'"$;&|<>()` + "`" + `]+)@)?(?:(?:\[([\w:.%-]+)\]|(\w[\w.-]*))(?::(\d+))?|([0-9a-fA-F]*:[0-9a-fA-F:.]*))$`)
+const hostForm = `^(?:ssh://)?(?:([^\s'"$;&|<>()` + "`" + `]+)@)?(?:(?:\[([\w:.%-]+)\]|(\w[\w.-]*))(?::(\d+))?|([0-9a-fA-F]*:[0-9a-fA-F:.]*))$`
 
 func splitHost(name string) (user, alias, port string, err error) {
-	parts := hostForm.FindStringSubmatch(strings.TrimSpace(name))
+	parts := regexp.MustCompile(hostForm).FindStringSubmatch(strings.TrimSpace(name))
 	if parts == nil {
 		return "", "", "", fmt.Errorf("%q is not a host; write [user@]host[:port], or a name from ~/.ssh/config", name)
 	}
@@ -113,23 +83,27 @@ func (r *resolver) resolve(name, login, jumps string, depth int) (*target, error
 	if err != nil {
 		return nil, err
 	}
-	get := func(key string) string {
-		value, _ := r.config.Get(alias, key) // it fails only on a kind of line that it does not make
-		return value
+	if number, err := strconv.ParseUint(cmp.Or(port, "22"), 10, 16); err != nil || number == 0 {
+		return nil, badPort(name, port)
+	}
+	login = cmp.Or(namedUser, login)
+	found, err := r.config.read(alias, login, port)
+	if err != nil {
+		return nil, err
 	}
 	t := &target{
-		name: name, user: cmp.Or(namedUser, login, get("User"), localUser()), port: cmp.Or(port, get("Port"), "22"),
-		host: strings.ReplaceAll(cmp.Or(get("HostName"), alias), "%h", alias), timeout: defaultConnectTimeout,
+		name: name, user: cmp.Or(login, found.get("user"), localUser()), port: cmp.Or(port, found.get("port"), "22"),
+		host: strings.ReplaceAll(cmp.Or(found.get("hostname"), alias), "%h", alias), timeout: defaultConnectTimeout,
 	}
 	if number, err := strconv.ParseUint(t.port, 10, 16); err != nil || number == 0 {
-		return nil, fmt.Errorf("the port of %s must be from 1 to 65535, not %s", name, t.port)
+		return nil, badPort(name, t.port)
 	}
-	if seconds, err := strconv.Atoi(get("ConnectTimeout")); err == nil && seconds > 0 {
+	if seconds, err := strconv.Atoi(found.get("connecttimeout")); err == nil && seconds > 0 {
 		t.timeout = time.Duration(seconds) * time.Second
 	}
-	r.findKeys(t, alias, get)
-	if jumps = cmp.Or(jumps, get("ProxyJump")); jumps == "" {
-		if proxy := get("ProxyCommand"); proxy != "none" {
+	r.findKeys(t, alias, found)
+	if jumps = cmp.Or(jumps, r.expand(found.get("proxyjump"), t, alias)); jumps == "" {
+		if proxy := found.get("proxycommand"); proxy != "none" {
 			t.proxy = r.expand(proxy, t, alias)
 		}
 	}
@@ -144,9 +118,13 @@ func (r *resolver) resolve(name, login, jumps string, depth int) (*target, error
 	return t, err
 }
 
+func badPort(name, port string) error {
+	return fmt.Errorf("the port of %s must be from 1 to 65535, not %s", name, port)
+}
+
 // findKeys fills in the keys of both ends.
-func (r *resolver) findKeys(t *target, alias string, get func(key string) string) {
-	paths := func(values []string, _ error) (expanded []string) {
+func (r *resolver) findKeys(t *target, alias string, found options) {
+	paths := func(values []string) (expanded []string) {
 		for _, value := range values {
 			expanded = append(expanded, r.inHome(r.expand(value, t, alias)))
 		}
@@ -155,16 +133,16 @@ func (r *resolver) findKeys(t *target, alias string, get func(key string) string
 	for _, path := range r.settings.Keys {
 		t.keys = append(t.keys, keyFile{path: r.inHome(string(path)), demanded: true})
 	}
-	identities := paths(r.config.GetAll(alias, "IdentityFile"))
+	identities := paths(found["identityfile"])
 	if len(identities) == 0 {
-		identities = paths([]string{"~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa"}, nil)
+		identities = paths([]string{"~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa"})
 	}
 	for _, path := range identities {
 		t.keys = append(t.keys, keyFile{path: path})
 	}
-	t.certificates = paths(r.config.GetAll(alias, "CertificateFile"))
-	t.onlyListedKeys = strings.EqualFold(get("IdentitiesOnly"), "yes")
-	switch socket := get("IdentityAgent"); socket {
+	t.certificates = paths(found["certificatefile"])
+	t.onlyListedKeys = strings.EqualFold(found.get("identitiesonly"), "yes")
+	switch socket := found.get("identityagent"); socket {
 	case "none":
 	case "", "SSH_AUTH_SOCK":
 		t.agentSocket = os.Getenv("SSH_AUTH_SOCK")
@@ -172,17 +150,23 @@ func (r *resolver) findKeys(t *target, alias string, get func(key string) string
 		t.agentSocket = r.inHome(os.ExpandEnv(r.expand(socket, t, alias)))
 	}
 
-	t.keyAlias = get("HostKeyAlias")
-	switch strings.ToLower(get("StrictHostKeyChecking")) {
-	case "no", "off", "accept-new":
+	t.keyAlias = found.get("hostkeyalias")
+	switch strings.ToLower(found.get("stricthostkeychecking")) {
+	case "no", "off", "false", "accept-new":
 		t.trustsUnknown = true
 	}
 	if r.settings.KnownHosts != "" {
 		t.knownHosts = []string{r.inHome(string(r.settings.KnownHosts))}
 		return
 	}
-	files := cmp.Or(get("UserKnownHostsFile"), "~/.ssh/known_hosts ~/.ssh/known_hosts2")
-	t.knownHosts = paths(shellquote.Split(files + " " + cmp.Or(get("GlobalKnownHostsFile"), "/etc/ssh/ssh_known_hosts")))
+	files := found["userknownhostsfile"]
+	if len(files) == 0 {
+		files = []string{"~/.ssh/known_hosts", "~/.ssh/known_hosts2"}
+	}
+	if files = append(files, found["globalknownhostsfile"]...); len(found["globalknownhostsfile"]) == 0 {
+		files = append(files, "/etc/ssh/ssh_known_hosts")
+	}
+	t.knownHosts = paths(files)
 }
 
 // expand fills in OpenSSH's tokens.

@@ -37,6 +37,12 @@ func describe(t *target) string {
 }
 
 func TestHostsResolveAsInOpenSSH(t *testing.T) {
+	t.Run("by ssh, if it is installed", testHostsResolve)
+	t.Setenv("PATH", "")
+	t.Run("without ssh", testHostsResolve)
+}
+
+func testHostsResolve(t *testing.T) {
 	for form, content := range map[string]string{
 		"plain": sampleConfig, "from Windows": "\uFEFF" + strings.ReplaceAll(sampleConfig, "\n", "\r\n"),
 	} {

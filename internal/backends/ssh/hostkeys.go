@@ -24,22 +24,40 @@ func checkHostKey(t *target, config *ssh.ClientConfig) error {
 	if err != nil {
 		return err
 	}
-	// A server with several keys must show one of a kind that is on record.
-	config.HostKeyAlgorithms = known.HostKeyAlgorithms(name)
-	if len(config.HostKeyAlgorithms) > 0 {
-		config.HostKeyAlgorithms = append(config.HostKeyAlgorithms, ssh.KeyAlgoED25519, ssh.KeyAlgoECDSA256, ssh.KeyAlgoRSASHA512)
+	onRecord := known.HostKeys(name)
+	config.HostKeyAlgorithms = preferredAlgorithms(known.HostKeyAlgorithms(name), slices.ContainsFunc(onRecord, isAuthority))
+	lookUp := func(key ssh.PublicKey) error {
+		return known.HostKeyCallback()(name, &net.TCPAddr{IP: net.IPv4zero}, key)
 	}
 	config.HostKeyCallback = func(_ string, _ net.Addr, key ssh.PublicKey) error {
-		err := known.HostKeyCallback()(name, &net.TCPAddr{IP: net.IPv4zero}, key)
-		shown := key.Type() + " " + ssh.FingerprintSHA256(key)
+		if certificate, ok := key.(*ssh.Certificate); ok {
+			for _, part := range []ssh.PublicKey{certificate.Key, certificate.SignatureKey} {
+				if revoked, ok := errors.AsType[*xknownhosts.RevokedError](lookUp(part)); ok {
+					return revoked
+				}
+			}
+			if lookUp(certificate) == nil {
+				return nil
+			}
+			key = certificate.Key // as in OpenSSH, a certificate that proves nothing is just a key
+		}
+		err := lookUp(key)
 		mismatch, isMismatch := errors.AsType[*xknownhosts.KeyError](err)
-		switch {
-		case !isMismatch:
+		if !isMismatch {
 			return err
-		case len(mismatch.Want) > 0:
+		}
+		// An authority's line does not say which key the host has.
+		others := slices.DeleteFunc(mismatch.Want, func(line xknownhosts.KnownKey) bool {
+			return slices.ContainsFunc(onRecord, func(key knownhosts.PublicKey) bool {
+				return isAuthority(key) && bytes.Equal(key.Marshal(), line.Key.Marshal())
+			})
+		})
+		shown := key.Type() + " " + ssh.FingerprintSHA256(key)
+		switch {
+		case len(others) > 0:
 			return fmt.Errorf("its host key has changed: it shows %s, which is not the key at %s:%d. "+
 				"Someone may be posing as it; if the change is expected, run: ssh-keygen -f %[2]s -R '%[4]s'",
-				shown, originals[mismatch.Want[0].Filename], mismatch.Want[0].Line, knownhosts.Normalize(name))
+				shown, originals[others[0].Filename], others[0].Line, knownhosts.Normalize(name))
 		case t.trustsUnknown:
 			return nil
 		}
@@ -47,6 +65,21 @@ func checkHostKey(t *target, config *ssh.ClientConfig) error {
 			"or set ssh.skip_host_key_check in the test file", shown, t.knownHosts[0])
 	}
 	return nil
+}
+
+func isAuthority(key knownhosts.PublicKey) bool { return key.Cert }
+
+// preferredAlgorithms makes a server with several keys show one that can be checked: a
+// certificate of any kind if an authority may vouch for it, or else a key of a kind that is on record.
+func preferredAlgorithms(onRecord []string, hasAuthority bool) []string {
+	if len(onRecord) == 0 {
+		return nil
+	}
+	supported := ssh.SupportedAlgorithms().HostKeys
+	certificates := slices.DeleteFunc(slices.Clone(supported), func(algorithm string) bool {
+		return !hasAuthority || !strings.Contains(algorithm, "-cert-")
+	})
+	return slices.Concat(certificates, onRecord, supported)
 }
 
 // readKnownHosts passes over missing files and unreadable lines, as OpenSSH does.
