@@ -60,6 +60,32 @@ func createPage(dir string) (*page, error) {
 	return p, nil
 }
 
+// openPage maps another process's page, to read it.
+func openPage(path string) (*page, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	memory, err := unix.Mmap(int(file.Fd()), 0, pageBytes, unix.PROT_READ, unix.MAP_SHARED)
+	return &page{path: path, memory: memory}, err
+}
+
+// get returns the clock, and the true time when it was set.
+func (p *page) get() (nemesis.Clock, time.Time) {
+	s := (*shared)(unsafe.Pointer(&p.memory[0]))
+	for {
+		version := atomic.LoadUint64(&s.version)
+		now := s.slots[version&1]
+		if version == atomic.LoadUint64(&s.version) {
+			return nemesis.Clock{
+				Offset: time.Duration(now.offset), Drift: float64(now.drift) / (1 << 32),
+				Strobe: time.Duration(now.strobe), Period: time.Duration(now.period),
+			}, time.Unix(0, now.start)
+		}
+	}
+}
+
 func (p *page) set(clock nemesis.Clock, now time.Time) {
 	s := (*shared)(unsafe.Pointer(&p.memory[0]))
 	next := s.version + 1

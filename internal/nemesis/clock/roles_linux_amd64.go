@@ -20,10 +20,11 @@ const (
 	witnessName  = "faultline-clock-witness"
 )
 
-// The lines by which the tracer says that all is well. Any other is a problem.
+// The lines that the tracer prints. Any other is a problem.
 const (
 	tracerReady = "ready"
 	tracerDone  = "done"
+	tracerAimed = "aimed " // an aim.Result follows
 )
 
 // The parts start here and not in main, because only initialization is sure to
@@ -60,56 +61,8 @@ func launch(socket, tracer, path string, args []string) error {
 	if string(answer) != tracerReady {
 		return errors.New("cannot trace the program: " + string(answer))
 	}
+	if err := installFilter(); err != nil {
+		return fmt.Errorf("cannot watch the program's deadlines: %w", err)
+	}
 	return fmt.Errorf("cannot run %s: %w", path, syscall.Exec(path, args, os.Environ()))
-}
-
-// serve traces each launcher that calls, until standard input closes.
-func serve(socket, pagePath string) error {
-	image, err := ownVDSO()
-	if err != nil {
-		return err
-	}
-	patch, err := planPatch(image)
-	if err != nil {
-		return err
-	}
-	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: socket})
-	if err != nil {
-		return err
-	}
-	fmt.Println(tracerReady)
-	ended := make(chan error, 2)
-	go func() {
-		_, err := io.Copy(io.Discard, os.Stdin)
-		ended <- err
-	}()
-	go func() {
-		for {
-			conn, err := listener.AcceptUnix()
-			if err != nil {
-				ended <- err
-				return
-			}
-			t := &tracer{patch: patch, pagePath: pagePath, starting: map[int]start{}}
-			go t.adopt(conn)
-		}
-	}()
-	return <-ended
-}
-
-// caller returns the id of the process at the other end, if it is this user's.
-func caller(conn *net.UnixConn) (int, error) {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return 0, err
-	}
-	var peer *unix.Ucred
-	controlErr := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
-	if err := errors.Join(controlErr, err); err != nil {
-		return 0, err
-	}
-	if int(peer.Uid) != os.Geteuid() {
-		return 0, errors.New("it belongs to another user")
-	}
-	return int(peer.Pid), nil
 }

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,16 +18,18 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/aim"
 )
 
 const self = "/proc/self/exe"
 
 // Skew is one node's clock. It outlives the node's processes, and is safe for concurrent use.
 type Skew struct {
-	socket   string
-	tracer   *exec.Cmd
-	lifeline io.Closer // the tracer exits when this closes
-	watched  chan struct{}
+	socket  string
+	tracer  *exec.Cmd
+	orders  io.WriteCloser // the tracer exits when this closes
+	aimed   chan aim.Result
+	watched chan struct{}
 
 	mu      sync.Mutex
 	page    *page
@@ -40,7 +43,7 @@ func Open(dir string) (*Skew, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot skew clocks here: %w", err)
 	}
-	s := &Skew{page: page, socket: "@faultline-clock-" + rand.Text()}
+	s := &Skew{page: page, socket: "@faultline-clock-" + rand.Text(), aimed: make(chan aim.Result, 1)}
 	if err = s.startTracer(); err != nil {
 		page.close()
 	} else if err = s.try(); err != nil {
@@ -57,7 +60,7 @@ func (s *Skew) startTracer() error {
 	// In a group of its own, the tracer runs on while the node is paused.
 	s.tracer.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	var err error
-	if s.lifeline, err = s.tracer.StdinPipe(); err != nil {
+	if s.orders, err = s.tracer.StdinPipe(); err != nil {
 		return err
 	}
 	output, err := s.tracer.StdoutPipe()
@@ -70,7 +73,7 @@ func (s *Skew) startTracer() error {
 	}
 	lines := bufio.NewScanner(output)
 	if !lines.Scan() || lines.Text() != tracerReady {
-		s.lifeline.Close()
+		s.orders.Close()
 		_ = s.tracer.Wait()
 		return errors.New(cmp.Or(lines.Text(), "the tracer did not start"))
 	}
@@ -90,7 +93,11 @@ func (s *Skew) watch(lines *bufio.Scanner) {
 		if lines.Text() == tracerDone {
 			return
 		}
-		note(lines.Text())
+		if result, aimed := strings.CutPrefix(lines.Text(), tracerAimed); aimed {
+			s.aimed <- aim.Decode(result)
+		} else {
+			note(lines.Text())
+		}
 	}
 	note("the process that skews the clock has died")
 }
@@ -142,7 +149,23 @@ func (s *Skew) Set(clock nemesis.Clock) error {
 		return os.ErrClosed
 	}
 	s.page.set(clock, time.Now())
+	s.send(order{})
 	return s.problem
+}
+
+// send leaves a failure to watch, which sees the tracer end.
+func (s *Skew) send(o order) { _ = json.NewEncoder(s.orders).Encode(o) }
+
+// Aim is aim.Await for the processes that read this clock, which can have no second
+// tracer. Calls must not overlap.
+func (s *Skew) Aim(request aim.Request) aim.Result {
+	s.send(order{Aim: &request})
+	select {
+	case result := <-s.aimed:
+		return result
+	case <-s.watched:
+		return aim.Result{Miss: "the tracer has ended"}
+	}
 }
 
 // Tracer returns the id of the tracing process, a child of the caller that must
@@ -158,7 +181,7 @@ func (s *Skew) Close() error {
 	if page == nil {
 		return nil
 	}
-	s.lifeline.Close()
+	s.orders.Close()
 	_ = s.tracer.Process.Signal(syscall.SIGCONT)
 	<-s.watched
 	_ = s.tracer.Wait() // the caller may have reaped it

@@ -121,10 +121,7 @@ func TestJumpsReachGoProgramsAcrossExecAndRestarts(t *testing.T) {
 
 func TestEveryTimeFunctionOfCIsSkewed(t *testing.T) {
 	t.Parallel()
-	program := filepath.Join(t.TempDir(), "teller")
-	if out, err := exec.Command(testenv.Program(t, "cc"), "-o", program, "testdata/teller.c").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
+	program := compile(t, "teller")
 	skew := open(t)
 	for function, grain := range map[string]time.Duration{
 		"clock_gettime": 0, "gettimeofday": time.Microsecond, "time": time.Second, "coarse": time.Second,

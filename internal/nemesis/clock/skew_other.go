@@ -8,6 +8,7 @@ import (
 	"runtime"
 
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/aim"
 )
 
 var errUnsupported = fmt.Errorf("the clock fault needs linux/amd64, and this host is %s/%s; "+
@@ -24,6 +25,9 @@ func (*Skew) Wrap(*exec.Cmd) error { return errUnsupported }
 
 // Set fails: it needs Linux on amd64.
 func (*Skew) Set(nemesis.Clock) error { return errUnsupported }
+
+// Aim misses: it needs Linux on amd64.
+func (*Skew) Aim(aim.Request) aim.Result { return aim.Result{Miss: errUnsupported.Error()} }
 
 // Tracer returns 0: there is none.
 func (*Skew) Tracer() int { return 0 }
