@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -69,7 +71,7 @@ func Connect(ctx context.Context, host backend.Host, epoch time.Time, setup Setu
 	hostEpoch, err := c.clock.synchronise(ctx, c, epoch)
 	if err == nil {
 		var a answer
-		a, err = c.call(ctx, command{Verb: verbSetup, Setup: &hostSetup{setup, host.Address, host.Dir, host.SparePorts, hostEpoch}})
+		a, err = c.call(ctx, command{Verb: verbSetup, Setup: describeHost(host, setup, hostEpoch)})
 		c.Place = a.Place
 	}
 	if err != nil {
@@ -77,6 +79,17 @@ func Connect(ctx context.Context, host backend.Host, epoch time.Time, setup Setu
 		return nil, err
 	}
 	return c, nil
+}
+
+func describeHost(host backend.Host, setup Setup, epoch int64) *hostSetup {
+	described := &hostSetup{
+		Setup: setup, Kind: host.Kind, Address: host.Address, Dir: host.Dir, Fence: host.Fence,
+		Uploads: slices.Collect(maps.Values(host.Paths)), Withheld: host.Withheld, SparePorts: host.SparePorts, Epoch: epoch,
+	}
+	if host.Image != nil {
+		described.Image = *host.Image
+	}
+	return described
 }
 
 func (c *Client) open(ctx context.Context) error {
@@ -221,6 +234,9 @@ func (a answer) error() error {
 	if a.Err == "" {
 		return nil
 	}
+	if a.Printed != "" {
+		return &CommandError{a.Err, a.Printed}
+	}
 	return errors.New(a.Err)
 }
 
@@ -238,7 +254,19 @@ func (c *Client) Install(ctx context.Context, files []File, teardown []Process) 
 	return c.do(ctx, command{Verb: verbInstall, Files: files, Processes: teardown})
 }
 
-// SetPeers says who the other nodes are, and makes each link from them as its In says.
+// Write writes files in the working folder, over any of the same names.
+func (c *Client) Write(ctx context.Context, files []File) error {
+	return c.do(ctx, command{Verb: verbWrite, Files: files})
+}
+
+// SetUser hands the node's folders to a user, given as USER or USER:GROUP by name
+// or number. From then on, every process that is not Privileged runs as that user.
+func (c *Client) SetUser(ctx context.Context, user string) error {
+	return c.do(ctx, command{Verb: verbUser, User: user})
+}
+
+// SetPeers says who the other nodes are, so that their names resolve, and makes
+// each link from them as its In says.
 func (c *Client) SetPeers(ctx context.Context, peers []relay.Peer) error {
 	return c.do(ctx, command{Verb: verbPeers, Peers: peers})
 }
@@ -262,10 +290,17 @@ func (c *Client) Pause(ctx context.Context) error { return c.do(ctx, command{Ver
 // Resume undoes Pause.
 func (c *Client) Resume(ctx context.Context) error { return c.do(ctx, command{Verb: verbResume}) }
 
-// Tail returns the end of the log, as stdio.Tail does.
-func (c *Client) Tail(ctx context.Context) string {
+// RecentLog returns the latter part of the log, as it was printed.
+func (c *Client) RecentLog(ctx context.Context) string {
 	a, _ := c.call(ctx, command{Verb: verbTail})
 	return a.Text
+}
+
+// Tail returns the last few lines of the log, as stdio.Tail does.
+func (c *Client) Tail(ctx context.Context) string {
+	var tail stdio.Tail
+	_, _ = io.WriteString(&tail, c.RecentLog(ctx))
+	return tail.String()
 }
 
 // ClockError returns how far the host's idea of the run's time may be from the controller's.

@@ -6,20 +6,31 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
+	"strings"
 )
 
 // maxCopiedBytes is the size up to which a node gets its own copy of a file.
 const maxCopiedBytes = 16 << 20
 
-// A folder holds all of one node's files.
-type folder struct{ top, work, data string }
+// A folder holds all of one node's files:
+//
+//	top/work            where processes start, with the test's files: {{dir}}
+//	top/tmp             TMPDIR, on the local backend
+//	top/disk/data       {{data}}
+//	top/disk/private/N  what the node sees as its Nth private folder
+type folder struct {
+	top, work, tmp, disk, data string
+	// open says that any user may use the folder, so that a server can drop root by
+	// itself. That is safe only where the machine's other users cannot get to it.
+	open bool
+	// private are the node's private folders, by the paths at which it sees them.
+	private []string
+}
 
-func makeFolder(top, tag string) (*folder, error) {
-	top, err := filepath.Abs(top)
-	if err != nil {
-		return nil, err
-	}
+// makeFolder leaves disk empty, as a file system for disk faults may be mounted there.
+func makeFolder(top, tag string, open bool) (*folder, error) {
 	if err := os.MkdirAll(top, 0o700); err != nil {
 		return nil, err
 	}
@@ -27,15 +38,48 @@ func makeFolder(top, tag string) (*folder, error) {
 	if entries, err := os.ReadDir(top); err != nil || len(entries) > 0 {
 		return nil, errors.Join(fmt.Errorf("the folder %s is in use", top), err)
 	}
-	f := &folder{top, filepath.Join(top, "work"), filepath.Join(top, "data")}
-	return f, errors.Join(os.Mkdir(f.work, 0o700), os.Mkdir(f.data, 0o700),
+	f := &folder{top: top, work: top + "/work", tmp: top + "/tmp", disk: top + "/disk", data: top + "/disk/data", open: open}
+	if open {
+		if err := os.Chmod(top, 0o755); err != nil {
+			return f, err
+		}
+	}
+	return f, errors.Join(makeDir(f.work, f.dirMode()), makeDir(f.tmp, fs.ModeSticky|0o777), makeDir(f.disk, 0o755),
 		os.WriteFile(filepath.Join(top, "tag"), []byte(tag+"\n"), 0o600),
 		os.WriteFile(filepath.Join(top, "pid"), []byte(strconv.Itoa(os.Getpid())+"\n"), 0o600))
 }
 
-// bring puts uploads in the working folder. Servers rewrite their configuration,
-// so small files that are not programs are copied; the rest are linked.
-func (f *folder) bring(paths []string) error {
+// makeDir makes a folder with exactly this mode, whatever the umask.
+func makeDir(path string, mode fs.FileMode) error {
+	if err := os.Mkdir(path, 0o700); err != nil {
+		return err
+	}
+	return os.Chmod(path, mode)
+}
+
+func (f *folder) dirMode() fs.FileMode {
+	if f.open {
+		return 0o777
+	}
+	return 0o700
+}
+
+// fileMode lets a server that has dropped root read its configuration. Files that
+// look like credentials stay closed, since many servers refuse one that others can read.
+func (f *folder) fileMode(path string) fs.FileMode {
+	name := strings.ToLower(filepath.Base(path))
+	looksSecret := strings.HasPrefix(name, ".") || slices.ContainsFunc([]string{"key", "pem", "pass", "secret", "cookie", "token", "id_"},
+		func(word string) bool { return strings.Contains(name, word) })
+	if f.open && !looksSecret {
+		return 0o644
+	}
+	return 0o600
+}
+
+// addUploads puts uploads in the working folder. Servers rewrite their configuration,
+// so small files that are not programs are copied. The rest are linked, unless the
+// node could not follow the link.
+func (f *folder) addUploads(paths []string, inReach func(path string) bool) error {
 	for _, path := range paths {
 		path, err := filepath.Abs(path)
 		if err != nil {
@@ -46,10 +90,13 @@ func (f *folder) bring(paths []string) error {
 			return err
 		}
 		to := filepath.Join(f.work, filepath.Base(path))
-		if info.Mode().IsRegular() && info.Mode()&0o111 == 0 && info.Size() <= maxCopiedBytes {
-			err = copyFile(path, to)
-		} else {
+		switch {
+		case info.Mode().IsRegular() && info.Mode()&0o111 == 0 && info.Size() <= maxCopiedBytes:
+			err = copyFile(path, to, f.fileMode(path)&(info.Mode()|0o600))
+		case inReach(path):
 			err = os.Symlink(path, to)
+		default:
+			err = copyTree(path, to)
 		}
 		if err != nil {
 			return err
@@ -58,27 +105,25 @@ func (f *folder) bring(paths []string) error {
 	return nil
 }
 
-func copyFile(from, to string) error {
-	content, err := os.ReadFile(from)
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(to, content, 0o600)
-}
-
-// write refuses a path that leads out of the working folder, as one through a link to an upload does.
-func (f *folder) write(files []File) error {
+// write refuses a path that leads out of the working folder, as one through a link
+// to an upload does. The owner may be nil.
+func (f *folder) write(files []File, owner *user) error {
 	root, err := os.OpenRoot(f.work)
 	if err != nil {
 		return err
 	}
 	defer root.Close()
 	for _, file := range files {
-		if err := root.MkdirAll(filepath.Dir(file.Path), 0o700); err != nil {
+		if err := root.MkdirAll(filepath.Dir(file.Path), f.dirMode()); err != nil {
 			return err
 		}
-		if err := root.WriteFile(file.Path, []byte(file.Content), 0o600); err != nil {
+		if err := root.WriteFile(file.Path, []byte(file.Content), f.fileMode(file.Path)); err != nil {
 			return err
+		}
+		if owner != nil && !owner.mapped {
+			if err := root.Lchown(file.Path, owner.uid, owner.gid); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

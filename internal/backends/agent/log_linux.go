@@ -23,17 +23,22 @@ const (
 	// logBacklogBytes is how far the controller may lag before a process has to wait.
 	logBacklogBytes = 1 << 20
 	quotedLineBytes = 400
+	// recentLogBytes is how much of the log is kept to explain a failure.
+	recentLogBytes = 256 << 10
 )
 
+// A logger sends the node's output to the controller, and watches it for forbidden patterns.
 type logger struct {
 	agent  *agent
 	stream io.Closer
 	queue  *stdio.Writer
-	tail   stdio.Tail
 
 	mu      sync.Mutex
 	encoder *gob.Encoder
 	written int
+	// recent is the end of the log, and its last sinceStart bytes are from the present life.
+	recent     []byte
+	sinceStart int
 	// patterns holds those that have not matched yet.
 	patterns []*regexp.Regexp
 	// panic is the last line with which a Go program began to die.
@@ -80,8 +85,8 @@ func (l *logger) write(process string, lines []byte) {
 	if !bytes.HasSuffix(lines, []byte{'\n'}) {
 		lines = append(bytes.Clone(lines), '\n')
 	}
-	_, _ = l.tail.Write(lines)
 	l.mu.Lock()
+	l.remember(lines)
 	l.search(lines)
 	if l.written <= maxLogBytes {
 		if l.written += len(lines); l.written > maxLogBytes {
@@ -91,6 +96,27 @@ func (l *logger) write(process string, lines []byte) {
 	}
 	l.mu.Unlock()
 	l.queue.WaitBelow(logBacklogBytes)
+}
+
+func (l *logger) remember(lines []byte) {
+	if l.recent = append(l.recent, lines...); len(l.recent) > 2*recentLogBytes {
+		l.recent = append(l.recent[:0], l.recent[len(l.recent)-recentLogBytes:]...)
+	}
+	l.sinceStart = min(l.sinceStart+len(lines), len(l.recent))
+}
+
+func (l *logger) beginLife() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.sinceStart = 0
+}
+
+// recentText returns the end of the log, and the part of it that is from the present life.
+func (l *logger) recentText() (all, ofLife string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	all = string(l.recent)
+	return all, all[len(all)-l.sinceStart:]
 }
 
 func (l *logger) search(lines []byte) {

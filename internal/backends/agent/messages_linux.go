@@ -24,7 +24,8 @@ type inbox struct {
 	// early holds what came before the first start, from founders that were quicker.
 	early   []byte
 	started bool
-	deaf    bool
+	// complained is set once the controller has been told that the node does not read its input.
+	complained bool
 
 	paused    bool
 	resumedAt time.Duration
@@ -56,8 +57,8 @@ func (n *node) closeInbox() {
 func (n *node) write(line []byte) {
 	if _, err := n.stdin.Write(line); errors.Is(err, stdio.ErrFull) {
 		n.dropped.Add(1)
-		if !n.deaf {
-			n.deaf = true
+		if !n.complained {
+			n.complained = true
 			n.agent.out.send(Event{Kind: Misbehaved, Problem: stdio.Deaf()})
 		}
 	}
@@ -125,7 +126,7 @@ func (n *node) hear(l *life, stdout io.Reader) {
 	out := n.agent.out
 	stdio.Listener{
 		Message: func(m stdio.Message) {
-			if !l.deaf.Load() {
+			if !l.muted.Load() {
 				n.route(l, m)
 				out.queue.WaitBelow(eventBacklogBytes)
 			}
@@ -162,7 +163,7 @@ func (n *node) notice(l *life, m stdio.Message) {
 	case notice.Type == wire.EventNotice:
 		n.agent.out.send(Event{Kind: Noticed, Notice: &notice})
 	case notice.Type == wire.HaltNotice:
-		l.deaf.Store(true)
+		l.muted.Store(true)
 		n.mu.Lock()
 		n.halt = &notice.Reason
 		n.mu.Unlock()

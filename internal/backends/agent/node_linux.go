@@ -19,10 +19,11 @@ import (
 const (
 	// drainPatience bounds the wait for a dead node's last output.
 	drainPatience = 2 * time.Second
+	goPanicStatus = 2
 	daemonPoll    = 100 * time.Millisecond
 )
 
-// A node is the agent's charge. Its lives begin and end under the agent's lock.
+// A node is the program that the agent runs. It is started and killed only under the agent's lock.
 type node struct {
 	agent *agent
 	name  string
@@ -32,12 +33,12 @@ type node struct {
 	inbox
 }
 
-// A life runs from a start to a kill.
+// A life runs from a start until the node's processes are gone.
 type life struct {
 	pipes   []io.Closer
 	readers sync.WaitGroup
-	// deaf is set once the node has halted, after which nothing that it prints counts.
-	deaf atomic.Bool
+	// muted is set once the node has halted or been killed. Messages that it prints after that are dropped.
+	muted atomic.Bool
 }
 
 func newNode(a *agent, name string) *node { return &node{agent: a, name: name} }
@@ -47,6 +48,7 @@ func (n *node) start(processes []Process, init []byte) error {
 		return nil
 	}
 	n.life = &life{}
+	n.agent.log.beginLife()
 	for _, process := range processes {
 		if err := n.launch(process, init); err != nil {
 			return errors.Join(err, n.kill())
@@ -90,13 +92,13 @@ func (n *node) launch(process Process, init []byte) error {
 	if err != nil {
 		return cannotRun(process, err)
 	}
-	go n.mourn(l, process, exit)
+	go n.watchExit(l, process, exit)
 	return nil
 }
 
 // listen returns a pipe's writing end, and has read consume the other.
 func (l *life) listen(read func(io.Reader)) (*os.File, error) {
-	r, w, err := os.Pipe()
+	r, w, err := outputPipe()
 	if err == nil {
 		l.pipes = append(l.pipes, r)
 		l.readers.Go(func() { read(r) })
@@ -104,10 +106,23 @@ func (l *life) listen(read func(io.Reader)) (*os.File, error) {
 	return w, err
 }
 
+// outputPipe makes a pipe that any user's process can open again as /dev/stdout.
+func outputPipe() (r, w *os.File, err error) {
+	if r, w, err = os.Pipe(); err == nil {
+		_ = w.Chmod(0o666) // without it the descriptor itself still works
+	}
+	return r, w, err
+}
+
+// command prepares a process to start in the node's folder, as the node's user.
 func (a *agent) command(process Process) (*exec.Cmd, error) {
 	cmd := exec.Command(process.Argv[0], process.Argv[1:]...)
-	cmd.Dir = a.folder.work
-	cmd.Env = append(cmd.Environ(), process.Env...)
+	cmd.Dir, cmd.SysProcAttr = cmp.Or(process.Dir, a.folder.work), &syscall.SysProcAttr{}
+	cmd.Env = cmd.Environ()
+	if user := a.user.Load(); user != nil && !process.Privileged {
+		user.apply(cmd)
+	}
+	cmd.Env = append(cmd.Env, process.Env...)
 	if cmd.Err != nil {
 		return nil, fmt.Errorf("the program %q is not on the host's PATH; install it, or list it under files and write ./%[1]s", process.Argv[0])
 	}
@@ -126,34 +141,36 @@ func cannotRun(process Process, err error) error {
 	return fmt.Errorf("cannot run %s: %w", process.Argv[0], err)
 }
 
-// mourn reports a process that ends by itself.
-func (n *node) mourn(l *life, process Process, exit <-chan syscall.WaitStatus) {
+// watchExit reports a process that ends by itself.
+func (n *node) watchExit(l *life, process Process, exit <-chan syscall.WaitStatus) {
 	status := <-exit
-	how := describeExit(status)
+	exited := Event{Kind: Exited, Text: describeExit(status), Clean: status == 0}
 	if process.Daemon && status == 0 {
-		for n.lives(l) && !n.agent.tree.empty() {
+		for n.isCurrent(l) && !n.agent.tree.empty() {
 			time.Sleep(daemonPoll)
 		}
-		how = "forked, and has since ended"
-	} else if status == 0 && n.agent.relay == nil && !n.agent.tree.empty() {
-		how += "; if it forks into the background, stop that or set `daemon: true`"
+		exited.Text, exited.Clean = "forked, and has since ended", false // its status went to no one
+	} else if status == 0 && n.agent.relay == nil {
+		exited.Forked = !n.agent.tree.empty()
 	}
+	exited.Text = cmp.Or(process.Name, filepath.Base(process.Argv[0])) + " " + exited.Text
 	n.end(l, func() Event {
-		if line := n.agent.log.takePanic(); line != "" && status.ExitStatus() == 2 {
-			return Event{Kind: Panicked, Text: line, Tail: n.agent.log.tail.String()}
+		if line := n.agent.log.takePanic(); line != "" && status.ExitStatus() == goPanicStatus {
+			exited.Kind, exited.Text = Panicked, line
 		}
-		name := cmp.Or(process.Name, filepath.Base(process.Argv[0]))
-		return Event{Kind: Exited, Text: name + " " + how, Tail: n.agent.log.tail.String()}
+		_, exited.Log = n.agent.log.recentText()
+		return exited
 	})
 }
 
-func (n *node) lives(l *life) bool {
+func (n *node) isCurrent(l *life) bool {
 	n.agent.mu.Lock()
 	defer n.agent.mu.Unlock()
 	return n.life == l
 }
 
-// end kills what is left of a life that is over by its own doing, and says why.
+// end finishes a life that the node ended by itself: it kills the remaining
+// processes, and only then, with all their output read, asks why for the event to send.
 func (n *node) end(l *life, why func() Event) {
 	n.agent.mu.Lock()
 	defer n.agent.mu.Unlock()
@@ -188,7 +205,7 @@ func (n *node) kill() error {
 	case <-drained:
 	case <-time.After(drainPatience):
 	}
-	l.deaf.Store(true)
+	l.muted.Store(true)
 	for _, pipe := range l.pipes {
 		pipe.Close()
 	}

@@ -1,10 +1,3 @@
-// Package agent is both ends of the link to a real host: the agent, which runs
-// there, and the controller's client.
-//
-// The agent supervises one node's processes, applies faults, streams the log and
-// carries client connections. All of that shares one byte stream that no fault
-// cuts. When the stream closes or falls silent, the agent heals every fault, kills
-// what it started and exits.
 package agent
 
 import (
@@ -17,6 +10,7 @@ import (
 
 	"github.com/hashicorp/yamux"
 
+	"github.com/faultline/faultline/internal/backends/backend"
 	"github.com/faultline/faultline/internal/backends/relay"
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/nemesis"
@@ -27,7 +21,7 @@ import (
 // The agent's first line is greeting and version. The version changes with the types below.
 const (
 	greeting = "faultline agent, protocol "
-	version  = "1"
+	version  = "2"
 )
 
 const (
@@ -43,6 +37,14 @@ const (
 // Setup is what an agent learns before anything runs.
 type Setup struct {
 	Node string
+	// Number is the node's place among all of the run's, from 1.
+	Number int
+	// Aliases holds further host names, by the name of the node that they lead to.
+	Aliases map[string][]string
+	// Private folders are the node's own, and empty at first.
+	Private []string
+	// ChangesUser says that SetUser will follow, so uploads must be within any user's reach.
+	ChangesUser bool
 	// Tag names what the agent makes in the kernel.
 	Tag string
 	// Holds and Clocks say that the run will delay packets or skew clocks, so that a
@@ -87,6 +89,10 @@ type Process struct {
 	Env []string
 	// Daemon says that it exits with status 0 once it has forked.
 	Daemon bool
+	// Dir is where it starts, if not in the working folder.
+	Dir string
+	// Privileged says that it runs as the agent's user, and not as the node's.
+	Privileged bool
 }
 
 // File is a file for the working folder.
@@ -110,7 +116,7 @@ const (
 	Printed              // Message is for something other than a running node
 	Noticed              // Notice is an event for the history
 	Halted               // the node asked to stop, for the reason in Text, and is down
-	Exited               // Text says which process ended, and how; the node is down; Tail
+	Exited               // Text says which process ended, and how; the node is down; Log, Clean, Forked
 	Panicked             // as Exited, with Go's panic message in Text
 	Misbehaved           // Problem
 	Matched              // Text is a line of the log, and Pattern the one that it matches
@@ -130,8 +136,11 @@ type Event struct {
 	Traffic map[nemesis.Pair]int
 	Text    string
 	Pattern string
-	Tail    string
-	Answer  *answer
+	// Log is the latter part of what the node printed in the life that has ended.
+	Log string
+	// Clean says that the process exited with status 0, and Forked that it left others running.
+	Clean, Forked bool
+	Answer        *answer
 }
 
 type verb uint8
@@ -141,6 +150,8 @@ const (
 	verbPing
 	verbSetup
 	verbInstall
+	verbWrite
+	verbUser
 	verbPeers
 	verbClock
 	verbStart
@@ -151,7 +162,8 @@ const (
 	verbQuit
 )
 
-// A command goes down the control stream. All but input are answered, in order.
+// A command goes down the control stream. Its verb says which other fields count.
+// The agent answers every command but verbInput, in order.
 type command struct {
 	Verb      verb
 	Line      []byte
@@ -160,12 +172,18 @@ type command struct {
 	Processes []Process
 	Peers     []relay.Peer
 	Clock     nemesis.Clock
+	User      string
 }
 
+// A hostSetup is a Setup with what the backend said of the host, as in backend.Host.
 type hostSetup struct {
 	Setup
+	Kind       backend.Kind
+	Image      backend.Image
 	Address    netip.Addr
-	Dir        string
+	Dir, Fence string
+	Uploads    []string
+	Withheld   []int
 	SparePorts []uint16
 	Epoch      int64
 }
@@ -174,12 +192,15 @@ type answer struct {
 	Err   string
 	Place Place
 	// Text is the end of the log, a command's output, or for a ping, the kernel's boot id.
-	Text  string
-	Clock int64
+	Text string
+	// Printed is the latter part of all that a failed command printed.
+	Printed string
+	Clock   int64
 }
 
-// An errand opens each stream after the first two: a connection or a command.
-type errand struct {
+// A request is the first thing on each stream after the control and log streams.
+// It has an address to connect to, or else a command to run.
+type request struct {
 	Dial string
 	Run  Process
 }

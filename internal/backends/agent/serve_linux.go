@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"cmp"
 	"context"
 	"encoding/gob"
 	"errors"
@@ -10,7 +9,6 @@ import (
 	"maps"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -37,11 +35,16 @@ type agent struct {
 	stopped chan struct{}
 	// listening is the node, from its first start.
 	listening atomic.Pointer[node]
+	// user is whom the node runs as, if not the agent's own.
+	user atomic.Pointer[user]
 
 	// mu is held through each command, and through cleaning up.
 	mu       sync.Mutex
 	cleaned  bool
 	epoch    time.Time
+	setup    *hostSetup
+	view     *view
+	names    *hostsFile
 	folder   *folder
 	shaper   *network.Shaper
 	holder   network.Mechanism
@@ -71,7 +74,7 @@ func Serve(in io.Reader, out io.WriteCloser) error {
 	}
 	a := &agent{stopped: make(chan struct{})}
 	ended := make(chan error, 2)
-	go func() { ended <- a.converse(session) }()
+	go func() { ended <- a.readCommands(session) }()
 	go func() {
 		// Its own heartbeat keeps a slow command from passing for silence.
 		if stream.fallsSilent(a.stopped, func() { go func() { _, _ = session.Ping() }() }) {
@@ -89,8 +92,8 @@ func Serve(in io.Reader, out io.WriteCloser) error {
 	return errors.Join(err, a.cleanUp())
 }
 
-// converse obeys commands until the controller hangs up.
-func (a *agent) converse(session *yamux.Session) error {
+// readCommands passes commands on to be obeyed, until the controller hangs up.
+func (a *agent) readCommands(session *yamux.Session) error {
 	control, err := session.Accept()
 	if err != nil {
 		return err
@@ -103,7 +106,7 @@ func (a *agent) converse(session *yamux.Session) error {
 	a.out = newOutbox(control)
 	a.log = newLogger(a, log)
 	a.mu.Unlock()
-	go a.acceptErrands(session)
+	go a.acceptStreams(session)
 	commands := make(chan command, commandBacklog)
 	defer close(commands)
 	go a.obeyAll(commands)
@@ -147,7 +150,8 @@ func (a *agent) obey(cmd command) (answer, error) {
 	case a.node == nil:
 		return answer{}, errors.New("the agent has not been set up")
 	case cmd.Verb == verbTail:
-		return answer{Text: a.log.tail.String()}, nil
+		recent, _ := a.log.recentText()
+		return answer{Text: recent}, nil
 	}
 	return answer{}, a.act(cmd)
 }
@@ -156,7 +160,11 @@ func (a *agent) act(cmd command) error {
 	switch cmd.Verb {
 	case verbInstall:
 		a.teardown = cmd.Processes
-		return a.folder.write(cmd.Files)
+		return a.folder.write(cmd.Files, a.user.Load())
+	case verbWrite:
+		return a.folder.write(cmd.Files, a.user.Load())
+	case verbUser:
+		return a.setUser(cmd.User)
 	case verbPeers:
 		return a.setPeers(cmd.Peers)
 	case verbClock:
@@ -182,68 +190,6 @@ func (a *agent) act(cmd command) error {
 
 // now returns the time in the run.
 func (a *agent) now() time.Duration { return time.Since(a.epoch) }
-
-func (a *agent) setUp(s *hostSetup) (Place, error) {
-	now := time.Now()
-	a.epoch = now.Add(time.Duration(s.Epoch - now.UnixNano()))
-	err := a.log.forbid(s.LogPatterns)
-	if err != nil {
-		return Place{}, err
-	}
-	if err := extendPath(s.SearchPath); err != nil {
-		return Place{}, err
-	}
-	if a.folder, err = makeFolder(s.Dir, s.Tag); err != nil {
-		return Place{}, err
-	}
-	if err := errors.Join(a.folder.bring(s.Files), a.prepareFaults(s)); err != nil {
-		return Place{}, err
-	}
-	if a.tree, err = newTree(a.skew); err != nil {
-		return Place{}, err
-	}
-	place := Place{WorkDir: a.folder.work, DataDir: a.folder.data, Epoch: s.Epoch, Holder: a.holder}
-	a.node = newNode(a, s.Node)
-	if s.Relay != nil {
-		config := relay.Config{Token: s.Relay.Token, ID: s.Relay.ID, Address: s.Address, Stream: s.Relay.Stream, Now: a.now, Deliver: a.node.deliver}
-		opened, err := relay.Open(config)
-		if err != nil {
-			return Place{}, fmt.Errorf("cannot listen for other nodes' messages: %w", err)
-		}
-		a.relay, place.RelayPort = opened, opened.Port()
-	}
-	if place.Executable, err = os.Executable(); err != nil {
-		place.Executable = os.Args[0]
-	}
-	return place, nil
-}
-
-func extendPath(folders []string) error {
-	path := cmp.Or(os.Getenv("PATH"), "/usr/local/bin:/usr/bin:/bin")
-	for _, folder := range folders {
-		folder, err := filepath.Abs(folder)
-		if err != nil {
-			return err
-		}
-		path += ":" + folder
-	}
-	return os.Setenv("PATH", path)
-}
-
-func (a *agent) prepareFaults(s *hostSetup) (err error) {
-	if a.shaper, err = network.Open(network.Config{Tag: s.Tag, Self: s.Address, SparePorts: s.SparePorts}); err != nil {
-		return err
-	}
-	if s.Holds {
-		if a.holder, err = a.shaper.Prepare(); err != nil {
-			return err
-		}
-	}
-	if s.Clocks {
-		a.skew, err = clock.Open(a.folder.top)
-	}
-	return err
-}
 
 // reportTraffic must precede each change of the links, which resets the counts.
 func (a *agent) reportTraffic() error {
@@ -275,7 +221,7 @@ func (a *agent) setPeers(peers []relay.Peer) error {
 	if a.relay != nil {
 		a.relay.SetPeers(peers)
 	}
-	return nil
+	return a.names.update(peers)
 }
 
 // measure sends the gauges regularly, and at once when a worst case gets worse.
@@ -322,6 +268,9 @@ func (a *agent) cleanUp() error {
 	}
 	if a.skew != nil {
 		problems = append(problems, a.skew.Close())
+	}
+	if a.view != nil {
+		a.view.release()
 	}
 	if a.folder != nil {
 		problems = append(problems, RemoveFolder(a.folder.top))

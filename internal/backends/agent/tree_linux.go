@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -15,18 +16,17 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/faultline/faultline/internal/nemesis/clock"
 )
 
 // signalPatience bounds the wait for processes to die or stop. One that is inside
 // a slow write to disk does neither until that ends.
 const signalPatience = 30 * time.Second
 
-// A tree is all the agent's descendants, less the clock's tracer. The agent is a
+// A tree is all the agent's descendants, less its own helpers. The agent is a
 // subreaper, so a process that forks and leaves its session stays among them.
 type tree struct {
-	tracer int
+	// spared are the helpers, such as the clock's tracer, which must outlive crashes and run through pauses.
+	spared []int
 	// starts run on one thread that never ends: a child's death signal follows the
 	// thread that made it.
 	starts chan func()
@@ -35,11 +35,8 @@ type tree struct {
 	waiting map[int]chan<- syscall.WaitStatus
 }
 
-func newTree(skew *clock.Skew) (*tree, error) {
-	t := &tree{starts: make(chan func()), waiting: map[int]chan<- syscall.WaitStatus{}}
-	if skew != nil {
-		t.tracer = skew.Tracer()
-	}
+func newTree(spared []int) (*tree, error) {
+	t := &tree{spared: spared, starts: make(chan func()), waiting: map[int]chan<- syscall.WaitStatus{}}
 	if self, _ := os.Readlink("/proc/self"); self != strconv.Itoa(os.Getpid()) && !t.ownsNamespace() {
 		return nil, errors.New("the agent needs a /proc that shows its own processes")
 	}
@@ -64,11 +61,11 @@ func newTree(skew *clock.Skew) (*tree, error) {
 
 // ownsNamespace reports whether every other process in sight belongs to the tree.
 // One signal then reaches them all, and no fork can race with it.
-func (t *tree) ownsNamespace() bool { return os.Getpid() == 1 && t.tracer == 0 }
+func (t *tree) ownsNamespace() bool { return os.Getpid() == 1 && len(t.spared) == 0 }
 
 // start starts a command whose standard streams are files, in a session of its own.
 func (t *tree) start(cmd *exec.Cmd) (pid int, exit <-chan syscall.WaitStatus, err error) {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Pdeathsig = true, syscall.SIGKILL
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	started := make(chan error)
@@ -80,6 +77,19 @@ func (t *tree) start(cmd *exec.Cmd) (pid int, exit <-chan syscall.WaitStatus, er
 	pid = cmd.Process.Pid
 	t.waiting[pid] = status
 	return pid, status, cmd.Process.Release()
+}
+
+// withhold keeps capabilities from every process that starts from now on. The
+// bounding set belongs to a thread, so the agent's other threads keep theirs.
+func (t *tree) withhold(capabilities []int) error {
+	result := make(chan error)
+	for _, capability := range capabilities {
+		t.starts <- func() { result <- unix.Prctl(unix.PR_CAPBSET_DROP, uintptr(capability), 0, 0, 0) }
+		if err := <-result; err != nil {
+			return fmt.Errorf("cannot keep capability %d from the node: %w", capability, err)
+		}
+	}
+	return nil
 }
 
 // reap collects the dead, and reports whether any child is left.
@@ -99,7 +109,7 @@ func (t *tree) reap() bool {
 	}
 }
 
-func (t *tree) empty() bool { return !t.reap() || t.tracer != 0 && len(t.members()) == 0 }
+func (t *tree) empty() bool { return !t.reap() || len(t.spared) > 0 && len(t.members()) == 0 }
 
 // killGroup kills a command and its children, unless its id may be another's by now.
 func (t *tree) killGroup(pid int) {
@@ -111,32 +121,32 @@ func (t *tree) killGroup(pid int) {
 }
 
 // signal signals every member, and reports whether they had all stopped before.
-func (t *tree) signal(sig syscall.Signal) (still bool, err error) {
+func (t *tree) signal(sig syscall.Signal) (allStopped bool, err error) {
 	if t.ownsNamespace() {
 		_ = syscall.Kill(-1, sig) // it fails only if there is no process
 		return true, nil
 	}
-	still = true
+	allStopped = true
 	for pid, state := range t.members() {
 		// A parent that waits for a stopped child's exec shows as D.
-		still = still && strings.ContainsRune("TtZXD", rune(state))
+		allStopped = allStopped && strings.ContainsRune("TtZXD", rune(state))
 		if killErr := syscall.Kill(pid, sig); killErr != nil && !errors.Is(killErr, syscall.ESRCH) {
 			err = fmt.Errorf("cannot signal process %d: %w", pid, killErr)
 		}
 	}
-	return still, err
+	return allStopped, err
 }
 
 // kill returns once no member is left.
 func (t *tree) kill() error {
-	return t.insist(syscall.SIGKILL, "die", func(bool) bool { return t.empty() })
+	return t.signalUntil(syscall.SIGKILL, "die", func(bool) bool { return t.empty() })
 }
 
 // pause returns once every member has stopped, those that were forked meanwhile too.
 func (t *tree) pause() error {
 	quiet := 0
-	return t.insist(syscall.SIGSTOP, "stop", func(still bool) bool {
-		if quiet++; !still {
+	return t.signalUntil(syscall.SIGSTOP, "stop", func(allStopped bool) bool {
+		if quiet++; !allStopped {
 			quiet = 0
 		}
 		return quiet == 2
@@ -148,10 +158,11 @@ func (t *tree) resume() error {
 	return err
 }
 
-func (t *tree) insist(sig syscall.Signal, verb string, done func(still bool) bool) error {
+// signalUntil repeats a signal until done, since a process may fork just as it is signalled.
+func (t *tree) signalUntil(sig syscall.Signal, verb string, done func(allStopped bool) bool) error {
 	deadline := time.Now().Add(signalPatience)
 	for pause := 200 * time.Microsecond; time.Now().Before(deadline); pause = min(2*pause, 20*time.Millisecond) {
-		if still, err := t.signal(sig); err != nil || done(still) {
+		if allStopped, err := t.signal(sig); err != nil || done(allStopped) {
 			return err
 		}
 		time.Sleep(pause)
@@ -166,7 +177,7 @@ func (t *tree) members() map[int]byte {
 	children, states := map[int][]int{}, map[int]byte{}
 	for _, entry := range entries {
 		pid, err := strconv.Atoi(entry.Name())
-		if err != nil || pid == t.tracer {
+		if err != nil || slices.Contains(t.spared, pid) {
 			continue
 		}
 		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat")

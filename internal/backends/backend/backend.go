@@ -27,6 +27,10 @@ type Config struct {
 	// Uploads are what every host needs. No two have the same base name, and a
 	// backend that copies them keeps those names and puts them in one folder.
 	Uploads []Upload
+	// Roles are the kinds of node, at least one, and RoleOf returns a node's. A
+	// backend whose hosts are all alike may ignore both, and both may be nil.
+	Roles  []*Role
+	RoleOf func(node string) *Role
 	// Say tells the user of slow work, such as pulling an image.
 	Say func(message string)
 }
@@ -69,6 +73,16 @@ type Host struct {
 	// Dir is a folder for this node alone. The agent makes it, with its parents, and
 	// refuses one that holds anything. It removes the folder when it exits.
 	Dir string
+	// Fence is a folder above Dir's parent that faultline made, and that keeps the
+	// machine's other users out. The agent opens a way through it that only the
+	// node's processes can see, so that they may change user. It may be empty.
+	Fence string
+	// Kind says how much of the host is the node's alone.
+	Kind Kind
+	// Image is set in a container.
+	Image *Image
+	// Withheld are capabilities that the agent has for its own work, and the node must not get.
+	Withheld []int
 	// Paths says where each upload is on the host, by its Upload.Path.
 	Paths map[string]string
 	// SparePorts are TCP ports that no fault may touch.

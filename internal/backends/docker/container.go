@@ -37,7 +37,7 @@ func (r *run) Add(ctx context.Context, node string) (backend.Host, error) {
 	if err != nil {
 		return backend.Host{}, fmt.Errorf("cannot make a container for %s: %w", node, err)
 	}
-	host := backend.Host{Dir: dataDir + "/node", Paths: r.paths, Release: func() error {
+	host := backend.Host{Kind: backend.Container, Dir: dataDir + "/node", Paths: r.paths, Release: func() error {
 		ctx, cancel := toTheEnd(ctx)
 		defer cancel()
 		return removeContainer(ctx, r.engine, id)

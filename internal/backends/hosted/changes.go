@@ -3,19 +3,15 @@ package hosted
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"sync"
-	"time"
 
 	"github.com/faultline/faultline/internal/backends/relay"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 )
-
-// votePatience is how long a node gets to say who leads.
-const votePatience = 2 * time.Second
 
 // Apply implements cluster.Cluster.
 func (c *Cluster) Apply(change cluster.Change) {
@@ -31,13 +27,21 @@ func (c *Cluster) Apply(change cluster.Change) {
 			return err
 		}))
 	}
-	for _, name := range change.Nodes {
+	// missed holds, for each node, why a fault did nothing there.
+	missed := make([]string, len(change.Nodes))
+	for i, name := range change.Nodes {
 		n := c.find(name)
 		if change.Action == cluster.Add && n == nil {
-			n = c.enrol(name, false)
+			n = c.addNode(name, false)
 		}
 		if n != nil {
-			results = append(results, n.changes.add(&c.work, func() error { return n.apply(c.ctx, change) }))
+			results = append(results, n.changes.add(&c.work, func() error {
+				err := n.apply(c.ctx, change)
+				if miss, ok := errors.AsType[*Missed](err); ok {
+					missed[i], err = "on "+name+": "+miss.Why, nil
+				}
+				return err
+			}))
 		}
 	}
 	c.work.Go(func() {
@@ -46,12 +50,23 @@ func (c *Cluster) Apply(change cluster.Change) {
 			applied.Err = cmp.Or(applied.Err, <-result)
 		}
 		applied.Traffic = traffic
-		if change.Action == cluster.FindLeader {
-			applied.Node = c.findLeader()
+		switch change.Action {
+		case cluster.FindLeader:
+			applied.Node, applied.Text = c.findLeader()
+		case cluster.CheckReady:
+			applied.Text = c.findUnready()
+		default:
+			applied.Text = cmp.Or(missed...)
 		}
 		c.emit(applied)
 	})
 }
+
+// Missed is the error of a fault that did nothing on a node. Unlike other errors it
+// does not end the run: the history records it.
+type Missed struct{ Why string }
+
+func (m *Missed) Error() string { return m.Why }
 
 func (n *Node) apply(ctx context.Context, change cluster.Change) error {
 	switch {
@@ -77,8 +92,17 @@ func (n *Node) apply(ctx context.Context, change cluster.Change) error {
 		return n.blame(n.Agent.Resume(ctx))
 	case cluster.Remove:
 		return n.remove(ctx)
+	case cluster.Affect:
+		return n.affect(ctx, change.Effect)
 	}
 	return nil
+}
+
+func (n *Node) affect(ctx context.Context, effect nemesis.Effect) error {
+	if custom, ok := effect.(nemesis.Custom); ok && n.cluster.config.System.Custom != nil {
+		return n.cluster.config.System.Custom(ctx, n, custom)
+	}
+	return fmt.Errorf("%s: a real host cannot perform the effect %T", n.Name, effect)
 }
 
 // join starts the node only once the others know it, so that it misses no
@@ -91,7 +115,7 @@ func (n *Node) join(ctx context.Context) error {
 	if err := <-c.rewiring.add(&c.work, c.rewire); err != nil {
 		return err
 	}
-	n.members = append(c.those((*Node).isUp), n)
+	n.members = append(c.nodesWhere((*Node).isUp), n)
 	if err := n.install(ctx); err != nil {
 		return err
 	}
@@ -119,10 +143,11 @@ func (n *Node) remove(ctx context.Context) error {
 // rewire tells every agent who its peers are, and what the links from them do.
 func (c *Cluster) rewire() error {
 	network := c.currentNetwork()
-	wired := c.those(func(n *Node) bool { return n.link == connected })
-	departing := c.those(func(n *Node) bool { return n.link == leaving })
+	wired := c.nodesWhere(func(n *Node) bool { return n.link == connected })
+	departing := c.nodesWhere(func(n *Node) bool { return n.link == leaving })
 	return onEach(c.ctx, wired, func(n *Node, ctx context.Context) error {
-		// A pool of hosts gives a departed node's address to a new one, which must come later.
+		// A leaving node stays a peer only of those that knew it. Its address may pass to a
+		// newcomer, which is listed after it so that the newcomer's link is the one that counts.
 		known := slices.DeleteFunc(slices.Clone(departing), func(other *Node) bool { return !slices.Contains(n.peers, other) })
 		n.peers = slices.DeleteFunc(append(known, wired...), func(other *Node) bool { return other == n })
 		peers := make([]relay.Peer, len(n.peers))
@@ -140,34 +165,4 @@ func (c *Cluster) currentNetwork() nemesis.Network {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.network
-}
-
-func (c *Cluster) findLeader() string {
-	ctx, cancel := context.WithTimeout(c.ctx, votePatience)
-	defer cancel()
-	voters := c.those(func(n *Node) bool { return n.isUp() && !n.paused })
-	votes := make([]Vote, len(voters))
-	var voting sync.WaitGroup
-	for i, n := range voters {
-		if voter, ok := n.driver.(Voter); ok {
-			voting.Go(func() { votes[i] = voter.Vote(ctx) })
-		}
-	}
-	voting.Wait()
-	return winner(votes)
-}
-
-func winner(votes []Vote) string {
-	var best Vote
-	counts := map[Vote]int{}
-	for _, vote := range votes {
-		if vote.Leader == "" {
-			continue
-		}
-		counts[vote]++
-		if cmp.Or(cmp.Compare(vote.Term, best.Term), cmp.Compare(counts[vote], counts[best])) > 0 {
-			best = vote
-		}
-	}
-	return best.Leader
 }

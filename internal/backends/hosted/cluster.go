@@ -1,5 +1,3 @@
-// Package hosted is the cluster of real processes. It drives one agent for each
-// node, on hosts that any backend makes.
 package hosted
 
 import (
@@ -52,8 +50,8 @@ type Cluster struct {
 	stalls agent.StallMeter
 	// rewiring orders the changes to the network and to who is on it.
 	rewiring sequence
-	// told holds each stdio.ProblemKind that the user has been warned of.
-	told sync.Map
+	// warnedOf holds each stdio.ProblemKind that the user has been warned of.
+	warnedOf sync.Map
 
 	mu sync.Mutex
 	// nodes holds those that have not been removed, oldest first; named holds all.
@@ -65,17 +63,26 @@ type Cluster struct {
 // Start returns a cluster whose founders are ready. The context bounds only the call.
 func Start(ctx context.Context, config Config) (*Cluster, error) {
 	c := &Cluster{config: config, token: rand.Uint64(), events: newMailbox(), named: map[string]*Node{}}
+	if len(config.System.Roles) == 0 {
+		c.config.System = config.System.withOneRole()
+	}
+	system := c.config.System
+	var roles []*backend.Role
+	for _, role := range system.Roles {
+		roles = append(roles, &role.Role)
+	}
 	var err error
 	c.hosts, err = config.Open(ctx, backend.Config{
 		RunID: c.runID(), Executable: config.Executable, Nodes: max(config.MostNodes, len(config.Founders)),
 		Spares: config.Spares, Uploads: config.System.Uploads, Say: config.Say,
+		Roles: roles, RoleOf: func(node string) *backend.Role { return &system.RoleOf(node).Role },
 	})
 	if err != nil {
-		return nil, err
+		return nil, c.hideError(err)
 	}
 	c.epoch = time.Now()
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	if err := c.found(ctx); err != nil {
+	if err := c.startFounders(ctx); err != nil {
 		_ = c.Close() // the first error says more
 		return nil, c.hideError(err)
 	}
@@ -84,10 +91,12 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 
 func (c *Cluster) runID() string { return fmt.Sprintf("%08x", uint32(c.token)) }
 
-func (c *Cluster) found(ctx context.Context) error {
+// startFounders takes all the founders through each step before any takes the
+// next, so that a node that starts finds every other's name and files in place.
+func (c *Cluster) startFounders(ctx context.Context) error {
 	var founders []*Node
 	for _, name := range c.config.Founders {
-		founders = append(founders, c.enrol(name, true))
+		founders = append(founders, c.addNode(name, true))
 	}
 	if err := onEach(ctx, founders, (*Node).connect); err != nil {
 		return err
@@ -105,8 +114,12 @@ func (c *Cluster) found(ctx context.Context) error {
 	if err := onEach(ctx, founders, (*Node).start); err != nil {
 		return err
 	}
-	if preparer, ok := founders[0].driver.(Preparer); ok {
-		return founders[0].blame(preparer.Prepare(ctx))
+	for _, n := range founders {
+		if preparer, ok := n.driver.(Preparer); ok {
+			if err := preparer.Prepare(ctx); err != nil {
+				return n.blame(err)
+			}
+		}
 	}
 	return nil
 }
@@ -120,7 +133,7 @@ func onEach(ctx context.Context, nodes []*Node, work func(*Node, context.Context
 	return group.Wait()
 }
 
-func (c *Cluster) enrol(name string, founder bool) *Node {
+func (c *Cluster) addNode(name string, founder bool) *Node {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	n := &Node{Name: name, Founder: founder, cluster: c, id: uint32(len(c.named) + 1)}
@@ -134,8 +147,8 @@ func (c *Cluster) find(name string) *Node {
 	return c.named[name]
 }
 
-// those returns the nodes that keep accepts, oldest first. It calls keep under each node's lock.
-func (c *Cluster) those(keep func(*Node) bool) []*Node {
+// nodesWhere returns the nodes that keep accepts, oldest first. It calls keep under each node's lock.
+func (c *Cluster) nodesWhere(keep func(*Node) bool) []*Node {
 	c.mu.Lock()
 	nodes := slices.Clone(c.nodes)
 	c.mu.Unlock()
@@ -195,7 +208,7 @@ func (c *Cluster) Measure() cluster.Measurements {
 func (c *Cluster) Close() error {
 	c.cancel()
 	c.work.Wait()
-	nodes := c.those(func(*Node) bool { return true })
+	nodes := c.nodesWhere(func(*Node) bool { return true })
 	problems := make([]error, len(nodes))
 	var closing sync.WaitGroup
 	for i, n := range nodes {

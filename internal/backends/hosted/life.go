@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/faultline/faultline/internal/backends/agent"
+	"github.com/faultline/faultline/internal/backends/diagnosis"
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/engine/cluster"
 )
@@ -17,9 +19,17 @@ var errStopped = errors.New("the node was stopped")
 type life struct {
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	up     bool
-	// held keeps the events that come before the node is up.
-	held []cluster.Event
+	// founding marks a founder's first life, which begins before the run loop does.
+	founding bool
+	up       bool
+	// early keeps the events that come before the node is up.
+	early []cluster.Event
+
+	// Under a Supervisor, restartIn takes the delay of each restart that falls due,
+	// and exits counts them. lastExit says how the processes last ended.
+	restartIn chan time.Duration
+	exits     int
+	lastExit  string
 }
 
 func (n *Node) isUp() bool { return n.life != nil && n.life.up }
@@ -41,7 +51,7 @@ func (n *Node) Emit(event cluster.Event) {
 	if n.isUp() {
 		n.cluster.emit(event)
 	} else if n.life != nil {
-		n.life.held = append(n.life.held, event)
+		n.life.early = append(n.life.early, event)
 	}
 }
 
@@ -59,7 +69,7 @@ func (n *Node) Fail(err error) {
 func (n *Node) Complain(who string, problem stdio.Problem) {
 	if problem.Fatal() {
 		n.Fail(errors.New(who + " " + problem.Text))
-	} else if n.cluster.firstOf(problem.Kind) {
+	} else if n.cluster.isFirstWarning(problem.Kind) {
 		n.Warn(who + " " + problem.Text)
 	}
 }
@@ -69,13 +79,14 @@ func (n *Node) Warn(warning string) {
 	n.cluster.emit(cluster.Event{Kind: cluster.Warned, Node: n.Name, Text: warning})
 }
 
-func (c *Cluster) firstOf(kind stdio.ProblemKind) bool {
-	_, told := c.told.LoadOrStore(kind, true)
+func (c *Cluster) isFirstWarning(kind stdio.ProblemKind) bool {
+	_, told := c.warnedOf.LoadOrStore(kind, true)
 	return !told
 }
 
+// start begins a life, unless the node has one, and returns once the node is up.
 func (n *Node) start(ctx context.Context) error {
-	l := &life{}
+	l := &life{restartIn: make(chan time.Duration, 1)}
 	n.mu.Lock()
 	if n.life != nil {
 		n.mu.Unlock()
@@ -84,8 +95,11 @@ func (n *Node) start(ctx context.Context) error {
 	l.ctx, l.cancel = context.WithCancelCause(n.cluster.ctx)
 	n.life, n.paused = l, false
 	n.lives++
-	founding := n.Founder && n.lives == 1
+	l.founding = n.Founder && n.lives == 1
 	n.mu.Unlock()
+	if supervisor, ok := n.driver.(Supervisor); ok {
+		n.cluster.work.Go(func() { n.supervise(l, supervisor) })
+	}
 
 	stop := context.AfterFunc(ctx, func() { l.cancel(context.Cause(ctx)) })
 	err := n.driver.Start(l.ctx)
@@ -94,20 +108,24 @@ func (n *Node) start(ctx context.Context) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	switch cause := context.Cause(l.ctx); {
-	case n.life != l && (!founding || errors.Is(cause, errStopped)):
-		// It stopped by itself, which held tells: in mid-run that is a finding, not a failed set-up.
+	case n.life != l && (!l.founding || errors.Is(cause, errStopped)):
+		// The node stopped while it was starting. That is no failure of the set-up if it
+		// halted on purpose, or if the run is under way, when it is a finding. The loop
+		// learns of it from the last of the early events.
 	case cause != nil:
 		return cause
+	case err != nil && l.exits > 0:
+		return fmt.Errorf("%s did not start: it kept exiting (%d times, last when %s), and %w", n.Name, l.exits, l.lastExit, err)
 	case err != nil:
 		return fmt.Errorf("%s did not start: %w", n.Name, err)
 	}
-	if !founding {
+	if !l.founding {
 		n.cluster.emit(cluster.Event{Kind: cluster.Up, Node: n.Name})
 	}
-	for _, event := range l.held {
+	for _, event := range l.early {
 		n.cluster.emit(event)
 	}
-	l.up, l.held = true, nil
+	l.up, l.early = true, nil
 	return nil
 }
 
@@ -129,14 +147,35 @@ func (n *Node) end(cause error, last cluster.Event) {
 		return
 	}
 	if n.life = nil; !l.up {
-		l.held = append(l.held, last)
+		l.early = append(l.early, last)
 	} else if last.Kind != cluster.Idle {
 		n.cluster.emit(last)
 	}
 	l.cancel(cause)
 }
 
-func (n *Node) broke(property, message string) {
+// exited handles a node whose processes have ended by themselves.
+func (n *Node) exited(exit agent.Event) {
+	if n.handOverExit(exit) {
+		return
+	}
+	property, headline := cluster.NodeExit, n.Name+" stopped by itself: "+exit.Text
+	if exit.Kind == agent.Panicked {
+		property, headline = cluster.NodePanic, n.Name+" stopped with a "+exit.Text
+	}
+	n.mu.Lock()
+	starting := n.life != nil && n.life.founding && !n.life.up
+	n.mu.Unlock()
+	found := diagnosis.Read(exit.Log)
+	switch {
+	case !starting:
+		found.Line, found.Advice = "", "" // the set-up has worked, and under faults a healthy node prints such errors too
+	case exit.Forked && !found.HasErrors:
+		headline += "; if it forks into the background, stop that or set `daemon: true`"
+	case exit.Forked && found.Line == "":
+		found.Advice = "It left processes running. If that is how it starts, set `daemon: true`."
+	}
+	message := found.Explain(headline)
 	n.end(errors.New(message), cluster.Event{Kind: cluster.Broke, F: property, Text: message})
 }
 
@@ -149,10 +188,8 @@ func (n *Node) handle(event agent.Event) {
 		n.cluster.meter.addTraffic(event.Traffic)
 	case agent.Halted:
 		n.end(errStopped, cluster.Event{Kind: cluster.Halted, Text: event.Text})
-	case agent.Exited:
-		n.broke(cluster.NodeExit, fmt.Sprintf("%s stopped by itself: %s. %s", n.Name, event.Text, stdio.Ending(event.Tail)))
-	case agent.Panicked:
-		n.broke(cluster.NodePanic, fmt.Sprintf("%s stopped with a %s. %s", n.Name, event.Text, stdio.Ending(event.Tail)))
+	case agent.Exited, agent.Panicked:
+		n.exited(event)
 	case agent.Matched:
 		n.cluster.emit(cluster.Event{
 			Kind: cluster.Broke, Node: n.Name, F: cluster.LogPattern,
@@ -177,7 +214,7 @@ func (n *Node) handle(event agent.Event) {
 
 func (n *Node) measured(gauges agent.Gauges) {
 	n.mu.Lock()
-	known := n.link != hostless
+	known := n.link != unconnected
 	n.mu.Unlock()
 	if known {
 		n.cluster.meter.note(n.id, n.cluster.Now(), gauges, n.Agent.ClockError())

@@ -38,8 +38,8 @@ func TestMessageIsLostOnlyOnceItIsOverdue(t *testing.T) {
 func TestWinner(t *testing.T) {
 	for want, votes := range map[string][]Vote{
 		"":   {{}, {}},
-		"n2": {{"n1", 0}, {}, {}, {}, {"n2", 0}, {"n2", 0}},
-		"n3": {{"n1", 4}, {"n1", 4}, {"n3", 5}, {"n1", 4}},
+		"n2": {{"n1", 0, ""}, {}, {}, {}, {"n2", 0, ""}, {"n2", 0, ""}},
+		"n3": {{"n1", 4, ""}, {"n1", 4, ""}, {"n3", 5, ""}, {"n1", 4, ""}},
 	} {
 		if got := winner(votes); got != want {
 			t.Errorf("%v elect %q, want %q", votes, got, want)

@@ -31,10 +31,10 @@ type Node struct {
 	// members are the nodes that ran when this one came, itself included, oldest first.
 	members []*Node
 	id      uint32
-	// changes orders what is done to the node, and owns released.
+	// changes orders what is done to the node. Only its jobs touch released.
 	changes  sequence
 	released bool
-	// peers belongs to the cluster's rewiring.
+	// peers are the nodes that its agent was last told of. Only rewire touches them.
 	peers []*Node
 
 	mu     sync.Mutex
@@ -45,16 +45,20 @@ type Node struct {
 	paused bool
 }
 
+// A linkState says whether the other nodes are to know of a node.
 type linkState uint8
 
 const (
-	hostless linkState = iota
+	unconnected linkState = iota // it has no agent yet
 	connected
-	leaving
+	leaving // it has been killed for good, and its host is being freed
 )
 
 // Number returns the node's place among all that the run has had, from 1.
 func (n *Node) Number() int { return int(n.id) }
+
+// Role returns the node's role.
+func (n *Node) Role() *Role { return n.cluster.config.System.RoleOf(n.Name) }
 
 // Log adds a line to the node's log.
 func (n *Node) Log(line string) { n.logAt(n.cluster.Now(), line) }
@@ -65,7 +69,7 @@ func (n *Node) logAt(at time.Duration, line string) {
 
 // Hosted returns the nodes that have a host now, crashed or not, oldest first.
 func (n *Node) Hosted() []*Node {
-	return n.cluster.those(func(other *Node) bool { return other.link == connected })
+	return n.cluster.nodesWhere(func(other *Node) bool { return other.link == connected })
 }
 
 // NameAt returns the name of the node that has an address, or "" if none does.
@@ -81,6 +85,7 @@ func (n *Node) NameAt(address netip.Addr) string {
 // Knows reports whether the run has ever had a node of that name.
 func (n *Node) Knows(name string) bool { return n.cluster.find(name) != nil }
 
+// blame puts the node's name in front of an error.
 func (n *Node) blame(err error) error {
 	if err == nil {
 		return nil
@@ -127,15 +132,27 @@ func (n *Node) findHost(ctx context.Context) (backend.Host, error) {
 	}
 }
 
+// User returns whom the node is to run as, or "" for its host's own user.
+func (n *Node) User() string {
+	role := n.Role()
+	if role.User == "" && role.AsIs && n.Host.Image != nil {
+		return n.Host.Image.User
+	}
+	return role.User
+}
+
 func (n *Node) agentSetup() agent.Setup {
-	c, system := n.cluster, n.cluster.config.System
-	setup := agent.Setup{Node: n.Name, Tag: c.runID(), Holds: c.config.Holds, Clocks: c.config.Clocks, LogPatterns: system.LogPatterns}
+	c, system, role := n.cluster, n.cluster.config.System, n.Role()
+	setup := agent.Setup{
+		Node: n.Name, Number: n.Number(), Aliases: system.Aliases, Tag: c.runID(), Holds: c.config.Holds, Clocks: c.config.Clocks,
+		LogPatterns: role.LogPatterns, Private: role.Private, ChangesUser: n.User() != "",
+	}
 	if system.Relayed {
 		setup.Relay = &agent.RelaySetup{Token: c.token, ID: n.id, Stream: system.Stream}
 	}
-	for _, upload := range system.Uploads {
+	for _, upload := range role.Uploads {
 		there, uploaded := n.Host.Paths[upload.Path]
-		if uploaded && slices.Contains(system.Files, upload.Path) {
+		if uploaded && slices.Contains(role.Files, upload.Path) {
 			setup.Files = append(setup.Files, there)
 		}
 		if uploaded && upload.Command != "" && !slices.Contains(setup.SearchPath, path.Dir(there)) {

@@ -6,6 +6,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/agent"
 	"github.com/faultline/faultline/internal/backends/backend"
 	"github.com/faultline/faultline/internal/engine/cluster"
+	"github.com/faultline/faultline/internal/nemesis"
 )
 
 // System is what runs on the hosts: a program that speaks JSON lines, or any server.
@@ -14,6 +15,14 @@ type System struct {
 	// Files are the uploads, by their paths, that belong in each working folder.
 	Files       []string
 	LogPatterns []string
+	// Roles and RoleOf are set where nodes may differ. Each role then has its own Files
+	// and LogPatterns, and Uploads holds those of all.
+	Roles  []*Role
+	RoleOf func(node string) *Role
+	// Aliases holds further host names, by the name of the node that they lead to.
+	Aliases map[string][]string
+	// Custom, if set, starts or stops one of the test's own faults on a node.
+	Custom func(context.Context, *Node, nemesis.Custom) error
 	// Relayed says that agents carry the nodes' messages, by stream or by datagram.
 	Relayed, Stream bool
 	// Hide, if set, takes secrets out of text that came from a node.
@@ -21,6 +30,19 @@ type System struct {
 	// Install prepares a new host, and returns the driver of its node. Every
 	// founder is installed before any starts.
 	Install func(context.Context, *Node) (Driver, error)
+}
+
+// Role is one kind of node.
+type Role struct {
+	backend.Role
+	// Files and LogPatterns are as in System.
+	Files, LogPatterns []string
+}
+
+func (s System) withOneRole() System {
+	only := &Role{Role: backend.Role{Uploads: s.Uploads}, Files: s.Files, LogPatterns: s.LogPatterns}
+	s.Roles, s.RoleOf = []*Role{only}, func(string) *Role { return only }
+	return s
 }
 
 // Driver runs one node, through all its lives.
@@ -41,9 +63,16 @@ type Listener interface {
 	Hear(agent.Event)
 }
 
-// A Preparer is a driver with work to do once every founder is ready.
+// A Preparer is a driver with work to do once every founder is ready. The
+// founders take their turns in order.
 type Preparer interface {
 	Prepare(ctx context.Context) error
+}
+
+// A Prober is a driver that can tell whether its running node is ready.
+type Prober interface {
+	// Probe returns why it is not, or nil.
+	Probe(ctx context.Context) error
 }
 
 // A Voter is a driver whose node can say who leads.
@@ -56,4 +85,6 @@ type Voter interface {
 type Vote struct {
 	Leader string
 	Term   uint64
+	// Problem may say why there is no Leader.
+	Problem string
 }

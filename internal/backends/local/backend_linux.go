@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -25,6 +26,8 @@ const (
 	hubPatience = time.Minute
 	// The hub answers each request, and its own start, with this or with an error.
 	hubDone = "done"
+	// hostsDir holds the nodes' folders, inside the run's, which is closed to other users.
+	hostsDir = "hosts"
 )
 
 type hosts struct {
@@ -49,6 +52,10 @@ func Open(_ context.Context, config backend.Config) (backend.Backend, error) {
 		h.paths[upload.Path] = upload.Path
 	}
 	if h.dir, err = filepath.Abs(dir); err == nil {
+		// The mode is set apart so that the umask has no say.
+		err = cmp.Or(os.Mkdir(filepath.Join(dir, hostsDir), 0o700), os.Chmod(filepath.Join(dir, hostsDir), 0o755))
+	}
+	if err == nil {
 		err = h.startHub(config.Executable, true)
 	}
 	if errors.Is(err, errRefused) && os.Geteuid() == 0 {
@@ -172,7 +179,7 @@ func (h *hosts) Add(context.Context, string) (backend.Host, error) {
 	}
 	return backend.Host{
 		Stream: ours, Address: address(number), Paths: h.paths, Stderr: h.stderr.String,
-		Dir: filepath.Join(h.dir, strconv.Itoa(int(number))),
+		Kind: backend.Namespaces, Fence: h.dir, Dir: filepath.Join(h.dir, hostsDir, strconv.Itoa(int(number))),
 		Release: func() error {
 			h.mu.Lock()
 			defer h.mu.Unlock()

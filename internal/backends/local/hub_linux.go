@@ -136,7 +136,7 @@ func (h *hub) add(number uint16, stream *os.File) error {
 	}
 	made := &host{agent: exec.Command(h.executable, HostCommand)}
 	made.agent.Stdin, made.agent.Stdout, made.agent.Stderr = stream, stream, os.Stderr
-	made.agent.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS}
+	made.agent.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS | unix.CLONE_NEWUTS | unix.CLONE_NEWIPC}
 	err := h.wire(number, made)
 	if err == nil {
 		err = made.agent.Start()
@@ -214,7 +214,8 @@ func ServeHost() error {
 	if os.Getpid() != 1 {
 		return errors.New("only faultline itself can run " + HostCommand)
 	}
-	// A container that hides parts of /proc forbids this. Only the clock fault needs it.
+	// A container that hides parts of /proc forbids this. Only the clock fault needs it,
+	// and a change of user without root.
 	_ = unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
 	return agent.Serve(os.Stdin, os.Stdout)
 }

@@ -138,6 +138,11 @@ func (t *Template) explain(err error) error {
 // Uses reports whether the template mentions a name.
 func (t *Template) Uses(name string) bool { return t.uses[name] }
 
+// UsesOnly reports whether the template mentions no names but these.
+func (t *Template) UsesOnly(names ...string) bool {
+	return !slices.ContainsFunc(slices.Collect(maps.Keys(t.uses)), func(name string) bool { return !slices.Contains(names, name) })
+}
+
 func (t *Template) marked(values Values) (string, error) {
 	if t.parsed == nil {
 		return t.source, nil

@@ -14,7 +14,7 @@ import (
 )
 
 func three() Values {
-	members := []Member{{"n1", "10.0.0.1", 1}, {"n2", "10.0.0.2", 2}, {"n3", "10.0.0.3", 3}}
+	members := []Member{{"n1", "10.0.0.1", 1, ""}, {"n2", "10.0.0.2", 2, ""}, {"n3", "10.0.0.3", 3, ""}}
 	return Values{Self: members[1], Members: members, DataDir: "/my data", Secrets: &Secrets{}}
 }
 
@@ -44,6 +44,26 @@ func TestValues(t *testing.T) {
 		if got := fill(t, source, three()); got != want {
 			t.Errorf("%s gives %q, want %q", source, got, want)
 		}
+	}
+}
+
+func TestListsKeepToARoleAndHostsSuitURLs(t *testing.T) {
+	members := []Member{{"db1", "fd00::1", 1, "db"}, {"db2", "10.0.0.2", 2, "db"}, {"proxy", "fd00::3", 1, "proxy"}}
+	values := Values{Self: members[2], Members: members, Restarted: true}
+	for source, want := range map[string]string{
+		`{{role}} {{first}} {{nodes}} {{each "{node}" ","}}`:                  "proxy proxy 1 proxy",
+		`{{first "db"}} {{majority "db"}} {{rest "{node}" "," "db"}}`:         "db1 2 db2",
+		`{{others "{node}" "," "db" "proxy"}}`:                                "db1,db2",
+		`http://{{host}}:80 {{host (first "db")}} {{host "db2"}} {{address}}`: "http://[fd00::3]:80 [fd00::1] 10.0.0.2 fd00::3",
+		`{{each "{host}:1" "," "db"}}{{if restarted}} again{{end}}`:           "[fd00::1]:1,10.0.0.2:1 again",
+	} {
+		if got := fill(t, source, values); got != want {
+			t.Errorf("%s gives %q, want %q", source, got, want)
+		}
+	}
+	template, _ := Parse(`{{each "{node}" "," "store"}}`, OnNode)
+	if _, err := template.Text(values); !strings.Contains(fmt.Sprint(err), `no node has the role "store"`) {
+		t.Errorf("got %v", err)
 	}
 }
 

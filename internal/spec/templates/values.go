@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"text/template"
 
@@ -16,7 +17,18 @@ import (
 // Member is a node, as templates see it.
 type Member struct {
 	Name, Address string
-	Number        int
+	// Number counts from 1 within the role.
+	Number int
+	// Role is empty in a test without roles.
+	Role string
+}
+
+// host returns the address as it is written before a port: an IPv6 address needs brackets.
+func (m Member) host() string {
+	if strings.Contains(m.Address, ":") {
+		return "[" + m.Address + "]"
+	}
+	return m.Address
 }
 
 // Values are what a template is filled with.
@@ -28,7 +40,9 @@ type Values struct {
 	// Executable is faultline on the host.
 	Executable string
 	Joining    bool
-	Secrets    *Secrets
+	// Restarted is false at a node's first start, and true at every later one.
+	Restarted bool
+	Secrets   *Secrets
 	// Request is set in the scopes InRequest and InReply, and Reply in the latter.
 	Request *Request
 	Reply   *Reply
@@ -47,8 +61,8 @@ type Reply struct {
 }
 
 func sampleValues(scope Scope) Values {
-	self := Member{"n1", "192.0.2.1", 1}
-	v := Values{Self: self, Members: []Member{self, {"n2", "192.0.2.2", 2}}, WorkDir: "/node", DataDir: "/data", Executable: "/faultline", madeUp: true}
+	self := Member{Name: "n1", Address: "192.0.2.1", Number: 1}
+	v := Values{Self: self, Members: []Member{self, {Name: "n2", Address: "192.0.2.2", Number: 2}}, WorkDir: "/node", DataDir: "/data", Executable: "/faultline", madeUp: true}
 	if scope >= InRequest {
 		v.Request = &Request{}
 	}
@@ -62,12 +76,17 @@ func constant[T any](value T) func() T { return func() T { return value } }
 
 func (v Values) funcs() template.FuncMap {
 	funcs := template.FuncMap{
-		"node": constant(v.Self.Name), "number": constant(v.Self.Number), "address": v.address,
+		"node": constant(v.Self.Name), "number": constant(v.Self.Number), "role": constant(v.Self.Role),
+		"address": v.ofNode(func(m Member) string { return m.Address }), "host": v.ofNode(Member.host), "restarted": constant(v.Restarted),
 		"data": constant(v.DataDir), "dir": constant(v.WorkDir), "joining": constant(v.Joining), "faultline": constant(v.Executable),
-		"first": constant(v.Members[0].Name), "nodes": constant(len(v.Members)), "majority": constant(len(v.Members)/2 + 1),
-		"each": v.listWithout(Member{}), "others": v.listWithout(v.Self), "rest": v.listWithout(v.Members[0]),
-		"add": func(a, b int) int { return a + b },
-		"env": v.env, "base64": v.base64,
+		"first":    ofRole(v, func(members []Member) string { return members[0].Name }),
+		"nodes":    ofRole(v, func(members []Member) int { return len(members) }),
+		"majority": ofRole(v, func(members []Member) int { return len(members)/2 + 1 }),
+		"each":     v.list(func(int, Member) bool { return true }),
+		"others":   v.list(func(_ int, m Member) bool { return m != v.Self }),
+		"rest":     v.list(func(i int, _ Member) bool { return i > 0 }),
+		"add":      func(a, b int) int { return a + b },
+		"env":      v.env, "base64": v.base64,
 	}
 	if request := v.Request; request != nil {
 		var pair [2]history.Value
@@ -88,34 +107,65 @@ func (v Values) funcs() template.FuncMap {
 	return funcs
 }
 
-func (v Values) address(of ...string) (string, error) {
-	if len(of) > 1 {
-		return "", errors.New("address takes one node's name, or none")
-	}
-	if len(of) == 0 || v.madeUp {
-		return v.Self.Address, nil
-	}
-	for _, member := range v.Members {
-		if member.Name == of[0] {
-			return member.Address, nil
+// ofNode makes a template function that describes the node which it is given, or else this one.
+func (v Values) ofNode(describe func(Member) string) func(name ...string) (string, error) {
+	return func(name ...string) (string, error) {
+		if len(name) > 1 {
+			return "", errors.New("give one node's name, or none")
 		}
+		if len(name) == 0 || v.madeUp {
+			return describe(v.Self), nil
+		}
+		for _, member := range v.Members {
+			if member.Name == name[0] {
+				return describe(member), nil
+			}
+		}
+		return "", fmt.Errorf("there is no node %q", name[0])
 	}
-	return "", fmt.Errorf("there is no node %q", of[0])
 }
 
-func (v Values) listWithout(skipped Member) func(pattern, separator string) (premarked, error) {
-	return func(pattern, separator string) (premarked, error) {
+// ofRole makes a template function that describes the role which it is given, or else this node's.
+func ofRole[T any](v Values, describe func([]Member) T) func(role ...string) (T, error) {
+	return func(role ...string) (described T, err error) {
+		members, err := v.membersOf(role)
+		if err == nil {
+			described = describe(members)
+		}
+		return described, err
+	}
+}
+
+// membersOf returns the nodes of some roles, or with none given, of this node's.
+func (v Values) membersOf(roles []string) ([]Member, error) {
+	if len(roles) == 0 || v.madeUp {
+		roles = []string{v.Self.Role}
+	}
+	for _, role := range roles {
+		if !slices.ContainsFunc(v.Members, func(m Member) bool { return m.Role == role }) {
+			return nil, fmt.Errorf("no node has the role %q", role)
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(v.Members), func(m Member) bool { return !slices.Contains(roles, m.Role) }), nil
+}
+
+// list makes a template function that fills in a pattern for each node that keep accepts.
+func (v Values) list(keep func(position int, m Member) bool) func(pattern, separator string, roles ...string) (premarked, error) {
+	return func(pattern, separator string, roles ...string) (premarked, error) {
+		members, err := v.membersOf(roles)
 		var items []string
-		for _, m := range v.Members {
-			item := strings.NewReplacer("{node}", mark(m.Name), "{address}", mark(m.Address), "{number}", mark(fmt.Sprint(m.Number))).Replace(pattern)
+		for i, m := range members {
+			item := strings.NewReplacer(
+				"{node}", mark(m.Name), "{address}", mark(m.Address), "{host}", mark(m.host()), "{number}", mark(fmt.Sprint(m.Number)),
+			).Replace(pattern)
 			if item == pattern || strings.Contains(pattern, "{{") {
-				return "", fmt.Errorf("the pattern %q must hold {node}, {address} or {number}, in single braces", pattern)
+				return "", fmt.Errorf("the pattern %q must hold {node}, {address}, {host} or {number}, in single braces", pattern)
 			}
-			if m != skipped {
+			if keep(i, m) {
 				items = append(items, item)
 			}
 		}
-		return premarked(strings.Join(items, separator)), nil
+		return premarked(strings.Join(items, separator)), err
 	}
 }
 

@@ -5,193 +5,182 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
+	"net"
 	"net/netip"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/faultline/faultline/internal/backends/agent"
+	"github.com/faultline/faultline/internal/backends/diagnosis"
 	"github.com/faultline/faultline/internal/backends/hosted"
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/spec/templates"
 	"github.com/faultline/faultline/internal/targets/clients"
-	"github.com/faultline/faultline/internal/text"
-	"github.com/faultline/faultline/internal/wire"
 )
 
 const (
-	defaultReadyTimeout = 30 * time.Second
-	readyPause          = 50 * time.Millisecond
 	// commandTimeout leaves a set-up command time to install packages.
-	commandTimeout = 10 * time.Minute
+	commandTimeout      = 10 * time.Minute
+	defaultRestartDelay = time.Second
 )
 
 // A driver runs the server on one host.
 type driver struct {
 	*server
-	node    *hosted.Node
-	values  templates.Values
+	role *role
+	node *hosted.Node
+	// first is for the node's first start, and later for the others: they differ in {{restarted}}.
+	first, later script
+	// clients is nil if the role takes none.
 	clients *clients.Pool
-	// commands holds every command, filled in, by its key.
-	commands map[string]agent.Process
-	started  bool
+
+	// launches counts the starts. The node's life orders them, but probes read it at any time.
+	launches atomic.Int64
 }
 
 func (s *server) install(ctx context.Context, n *hosted.Node) (hosted.Driver, error) {
-	d := &driver{server: s, node: n, values: s.valuesAt(n), commands: map[string]agent.Process{}}
-	files, err := d.fillIn()
+	filler, err := s.fillerAt(n)
 	if err != nil {
 		return nil, err
 	}
-	if err := n.Agent.Install(ctx, files, d.list("teardown", len(s.Teardown))); err != nil {
+	d := &driver{server: s, role: filler.role, node: n}
+	if err := d.fillScripts(filler); err != nil {
 		return nil, err
 	}
-	if err := d.runAll(ctx, d.list("setup", len(s.Setup))); err != nil {
+	if err := d.setUpHost(ctx); err != nil {
 		return nil, err
 	}
-	d.clients, err = clients.NewPool(s.Client, clients.Target{
-		Workload: s.test.Workload, Values: d.values, Dial: n.Agent.Dial, NameAt: d.nameAt, Log: n.Log,
-		Complain: func(problem stdio.Problem) { n.Complain("the client program", problem) },
-	})
-	return d, s.blame("server.client", err)
+	if d.role.TakesClients() {
+		d.clients, err = clients.NewPool(*d.role.Client, clients.Target{
+			Workload: s.test.Workload, Params: s.test.Params, Values: filler.values,
+			Dial: n.Agent.Dial, Reach: d.reach, NameAt: d.nameAt, Log: n.Log,
+			Complain: func(problem stdio.Problem) { n.Complain("the client program", problem) },
+		})
+	}
+	return d, s.test.Source.Locate(d.role.blameClient(err))
 }
 
-func (s *server) valuesAt(n *hosted.Node) templates.Values {
-	member := func(n *hosted.Node) templates.Member {
-		return templates.Member{Name: n.Name, Address: n.Host.Address.String(), Number: n.Number()}
+func (d *driver) fillScripts(f filler) (err error) {
+	if d.first, err = f.script(d.node); err != nil {
+		return err
 	}
-	values := templates.Values{
-		Self: member(n), WorkDir: n.Agent.Place.WorkDir, DataDir: n.Agent.Place.DataDir,
-		Executable: n.Agent.Place.Executable, Joining: !n.Founder, Secrets: &s.secrets,
+	f.values.Restarted = true
+	if f, err = f.with(f.values); err == nil {
+		d.later, err = f.script(d.node)
 	}
-	for _, other := range n.Hosted() {
-		values.Members = append(values.Members, member(other))
-	}
-	return values
+	return err
 }
 
-func (s *server) blame(key string, err error) error {
-	return s.test.Source.Locate(spec.Blame(key, err))
-}
-
-// fillIn fills in the commands, and returns the templated files.
-func (d *driver) fillIn() (files []agent.File, err error) {
-	env := []string{wire.EnvNode + "=" + d.node.Name, wire.EnvDataDir + "=" + d.values.DataDir, wire.EnvBug + "=" + d.test.Bug}
-	for _, name := range slices.Sorted(maps.Keys(d.Env)) {
-		var value string
-		template, err := d.Env[name].Parse()
-		if err == nil {
-			value, err = template.Text(d.values)
-		}
-		if env = append(env, name+"="+value); err != nil {
-			return nil, d.blame("server.env."+name, err)
+func (d *driver) setUpHost(ctx context.Context) error {
+	if err := d.node.Agent.Install(ctx, d.first.files, d.first.list("teardown")); err != nil {
+		return err
+	}
+	if err := d.runAll(ctx, d.first.list("install")); err != nil {
+		return err
+	}
+	if user := d.node.User(); user != "" {
+		if err := d.node.Agent.SetUser(ctx, user); err != nil {
+			return err
 		}
 	}
-	for key, command := range d.Commands() {
-		process := agent.Process{Env: env}
-		template, err := command.Parse()
-		if err == nil {
-			process.Argv, err = template.Command(d.values)
-		}
-		if d.commands[key] = process; err != nil {
-			return nil, d.blame("server."+key, err)
-		}
-	}
-	for path, file := range d.files {
-		content, err := file.template.Text(d.values)
-		if files = append(files, agent.File{Path: path, Content: content}); err != nil {
-			return nil, d.blame(file.key, err)
-		}
-	}
-	return files, nil
-}
-
-// list returns the commands under a key, whose output goes to the log under that name.
-func (d *driver) list(key string, count int) []agent.Process {
-	commands := make([]agent.Process, count)
-	for i := range commands {
-		commands[i] = d.commands[key+"."+strconv.Itoa(i+1)]
-		commands[i].Name = key
-	}
-	return commands
+	return d.runAll(ctx, d.first.list("setup"))
 }
 
 func (d *driver) runAll(ctx context.Context, commands []agent.Process) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, commandTimeout, fmt.Errorf("it took over %v", commandTimeout))
 	defer cancel()
 	for _, command := range commands {
-		if _, err := d.node.Agent.Run(ctx, command); err != nil {
+		_, err := d.node.Agent.Run(ctx, command)
+		if failed, printed := errors.AsType[*agent.CommandError](err); printed {
+			err = errors.New(diagnosis.Read(failed.Printed).Explain(failed.Failure))
+		}
+		if err != nil {
 			return fmt.Errorf("%s failed: %w", command.Name, err)
 		}
 	}
 	return nil
 }
 
-func (d *driver) processes() []agent.Process {
-	if d.Server.Start != "" {
-		only := d.commands["start"]
-		only.Daemon = d.Daemon
-		return []agent.Process{only}
-	}
-	processes := make([]agent.Process, len(d.Processes))
-	for i, described := range d.Processes {
-		processes[i] = d.commands["processes."+strconv.Itoa(i+1)+".start"]
-		processes[i].Name, processes[i].Daemon = described.Name, described.Daemon
-	}
-	return processes
-}
-
-// Start waits for readiness only at the run's beginning. Later, a fault may rightly
-// keep a node from being ready, and clients should see what it does meanwhile.
+// Start waits for other roles and for readiness only at the run's beginning. Later, a
+// fault may rightly keep a node from being ready, and clients should see what it does meanwhile.
 func (d *driver) Start(ctx context.Context) error {
-	first := !d.started && d.node.Founder
-	d.started = true
-	if err := d.node.Agent.Start(ctx, d.processes(), nil); err != nil || !first {
+	if d.launches.Load() > 0 || !d.node.Founder {
+		return d.Relaunch(ctx)
+	}
+	if err := d.awaitOtherRoles(ctx); err != nil {
 		return err
 	}
-	timeout := cmp.Or(d.ReadyTimeout.D(), defaultReadyTimeout)
-	waiting, cancel := context.WithTimeoutCause(ctx, timeout, errors.New("the check never finished"))
-	defer cancel()
-	var why error
-	for pause := readyPause; why == nil || waiting.Err() == nil; pause = min(pause+readyPause/2, 5*readyPause) {
-		err := d.probe(waiting)
-		if _, mistake := errors.AsType[clients.Mistake](err); err == nil || mistake {
-			return err
-		}
-		if waiting.Err() == nil || why == nil {
-			why = err
-		}
-		select {
-		case <-waiting.Done():
-		case <-time.After(pause):
-		}
+	if d.role.Job {
+		return d.runJob(ctx)
 	}
-	return fmt.Errorf("it was not ready within %v: %w\n%s", timeout, why, stdio.Ending(d.node.Agent.Tail(ctx)))
+	if err := d.Relaunch(ctx); err != nil {
+		return err
+	}
+	d.role.started.arrive()
+	return d.awaitReady(ctx)
 }
 
-func (d *driver) probe(ctx context.Context) error {
-	if d.Ready != "" {
-		if _, err := d.node.Agent.Run(ctx, d.commands["ready"]); err != nil {
-			return err
-		}
+func (d *driver) runJob(ctx context.Context) error {
+	d.launches.Add(1)
+	d.role.started.arrive()
+	job := d.first.processes[0]
+	job.Name = "job"
+	err := d.runAll(ctx, []agent.Process{job})
+	// Like a node, a job may count on its supervisor to try again until what it needs is up.
+	delay, retries := d.RestartDelay(false)
+	for deadline := time.Now().Add(d.readyTimeout()); err != nil && retries && time.Now().Before(deadline) && sleep(ctx, delay); {
+		err = d.runAll(ctx, []agent.Process{job})
 	}
-	err := d.clients.Probe(ctx)
-	if err != nil && strings.Contains(err.Error(), "connection refused") {
-		return fmt.Errorf("%w (the server must listen on {{address}} or on every address)", err)
+	if err == nil {
+		d.role.ready.arrive()
 	}
 	return err
 }
 
+// Relaunch starts the node's processes.
+func (d *driver) Relaunch(ctx context.Context) error {
+	if d.role.Job {
+		return nil // it has run, whatever a hand-written schedule does to its host
+	}
+	if d.launches.Add(1) == 2 {
+		// Only the files that {{restarted}} changes are written again: the server may have edited the others.
+		changed := slices.DeleteFunc(slices.Clone(d.later.files), func(file agent.File) bool { return slices.Contains(d.first.files, file) })
+		if err := d.node.Agent.Write(ctx, changed); err != nil {
+			return err
+		}
+	}
+	return d.node.Agent.Start(ctx, d.script().processes, nil)
+}
+
+// script returns the script of the latest start.
+func (d *driver) script() script {
+	if d.launches.Load() > 1 {
+		return d.later
+	}
+	return d.first
+}
+
+// RestartDelay implements hosted.Supervisor.
+func (d *driver) RestartDelay(clean bool) (time.Duration, bool) {
+	policy := d.role.Restart
+	return cmp.Or(d.role.RestartDelay.D(), defaultRestartDelay), policy == spec.RestartAlways || policy == spec.RestartOnFailure && !clean
+}
+
+// Prepare runs the role's commands on its first node.
 func (d *driver) Prepare(ctx context.Context) error {
-	return d.runAll(ctx, d.list("prepare", len(d.Server.Prepare)))
+	if d.member(d.node).Number != 1 {
+		return nil
+	}
+	return d.runAll(ctx, d.first.list("prepare"))
 }
 
 func (d *driver) Invoke(life context.Context, call cluster.Call) {
+	if d.clients == nil {
+		d.node.Fail(fmt.Errorf("a client called %s, whose role %s takes no clients", d.node.Name, d.role.Name))
+		return
+	}
 	go func() {
 		answer, err := d.clients.Do(life, call.Client, call.Op)
 		if err != nil {
@@ -202,40 +191,27 @@ func (d *driver) Invoke(life context.Context, call cluster.Call) {
 	}()
 }
 
-func (d *driver) Close() { d.clients.Close() }
+func (d *driver) Close() {
+	if d.clients != nil {
+		d.clients.Close()
+	}
+}
 
 func (d *driver) nameAt(host string) string {
 	address, _ := netip.ParseAddr(host)
 	return d.node.NameAt(address)
 }
 
-func (d *driver) Vote(ctx context.Context) (vote hosted.Vote) {
-	if d.Leader == "" {
-		vote.Leader, vote.Term = d.clients.Leader(ctx)
-		return vote
-	}
-	output, err := d.node.Agent.Run(ctx, d.commands["leader"])
+// reach connects to any node from that node's own host.
+func (d *driver) reach(ctx context.Context, address string) (net.Conn, error) {
+	target, err := netip.ParseAddrPort(address)
 	if err != nil {
-		d.node.Log("[leader] " + err.Error()) // between leaders, or with the node going down, it may well fail
-		return vote
+		return nil, err
 	}
-	if vote.Leader = d.nodeNamedIn(strings.TrimSpace(output)); vote.Leader == "" && strings.TrimSpace(output) != "" {
-		d.node.Warn(fmt.Sprintf("the leader command printed %q, which holds no node's name or address", text.Shorten(strings.TrimSpace(output), 200)))
-	}
-	return vote
-}
-
-var word = regexp.MustCompile(`[\pL\pN_.-]+`)
-
-// nodeNamedIn returns the first node whose name or address is in the output.
-func (d *driver) nodeNamedIn(output string) string {
-	for _, candidate := range append([]string{output}, word.FindAllString(output, -1)...) {
-		if d.node.Knows(candidate) {
-			return candidate
-		}
-		if name := d.nameAt(candidate); name != "" {
-			return name
+	for _, other := range d.node.Hosted() {
+		if other.Host.Address == target.Addr().Unmap() {
+			return other.Agent.Dial(ctx, address)
 		}
 	}
-	return ""
+	return nil, fmt.Errorf("no node has the address %s", target.Addr())
 }

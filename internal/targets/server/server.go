@@ -1,11 +1,15 @@
 // Package server runs any server on real hosts, as a test file describes it.
+//
+// System checks the test and finds the files that it needs, role by role; a test
+// without roles has one. Each node then gets a driver, which fills in the role's
+// templates for that node and has the node's agent run the results.
 package server
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,11 +25,19 @@ import (
 )
 
 type server struct {
-	*spec.Server
 	test    spec.Test
 	secrets templates.Secrets
+	roles   []*role
+}
+
+// A role is a spec.Role that is ready to run.
+type role struct {
+	spec.Role
+	hosted hosted.Role
 	// files are the templated files, by their paths in the working folder.
 	files map[string]templatedFile
+	// started and ready are reached when all the role's founders are. Other roles may wait for them.
+	started, ready *milestone
 }
 
 type templatedFile struct {
@@ -35,65 +47,81 @@ type templatedFile struct {
 
 // System returns the system that runs a test's server. Every error is a *spec.Error.
 func System(test spec.Test) (hosted.System, error) {
-	s := &server{Server: test.Server, test: test, files: map[string]templatedFile{}}
-	system := hosted.System{Hide: s.secrets.Hide, Install: s.install}
-	for _, pattern := range s.LogPatterns {
-		system.LogPatterns = append(system.LogPatterns, string(pattern))
+	s := &server{test: test}
+	system := hosted.System{
+		Hide: s.secrets.Hide, Install: s.install, Custom: s.runCustomFault, Aliases: map[string][]string{},
+		RoleOf: func(node string) *hosted.Role { return &s.roleOf(node).hosted },
 	}
-	if err := cmp.Or(clients.Check(s.Client, test.Workload), s.readTemplates()); err != nil {
-		return system, err
-	}
-	files, err := hosted.FindFiles("server.files", s.Files)
-	secretFiles, secretErr := hosted.FindFiles("server.secret-files", s.SecretFiles)
-	if err := cmp.Or(err, secretErr); err != nil {
-		return system, err
-	}
-	system.Uploads = append(files, secretFiles...)
-	for _, file := range system.Uploads {
-		system.Files = append(system.Files, file.Path)
-	}
-	system.Uploads, err = s.withPrograms(system.Uploads)
-	return system, cmp.Or(err, spec.Blame("server.files", hosted.CheckUploads(system.Uploads)))
-}
-
-// withPrograms adds the programs that the commands name.
-func (s *server) withPrograms(uploads []backend.Upload) ([]backend.Upload, error) {
-	commands := s.Commands()
-	for _, key := range slices.Sorted(maps.Keys(commands)) {
-		command, err := commands[key].Parse()
+	for _, described := range test.Server.ResolvedRoles(nil) {
+		r, err := s.prepareRole(described)
 		if err != nil {
-			return nil, spec.Blame("server."+key, err)
+			return system, err
 		}
-		for i, name := range command.Programs() {
-			listed := slices.IndexFunc(uploads, func(u backend.Upload) bool { return cmp.Or(u.Command, filepath.Base(u.Path)) == name })
-			if strings.Contains(name, "/") || listed >= 0 {
-				continue
-			}
-			// Only the first is sure to be a program, and another machine may have it.
-			switch found := hosted.FindCommand(name); {
-			case found.Path != "":
-				uploads = append(uploads, found)
-			case i > 0:
-			case s.test.On == spec.OnLocal && len(s.Setup) == 0:
-				return nil, spec.Errorf("server."+key, "the program %q is not on PATH; install it, or list it under files and write ./%[1]s", name)
-			default:
-				uploads = append(uploads, found)
-			}
+		s.roles, system.Roles = append(s.roles, r), append(system.Roles, &r.hosted)
+		system.Uploads = appendNew(system.Uploads, r.hosted.Uploads...)
+		for _, node := range r.NodeNames() {
+			system.Aliases[node] = slices.DeleteFunc(append([]string{r.Name}, r.Aliases...), func(alias string) bool { return alias == node })
 		}
 	}
-	return uploads, nil
+	return system, spec.Blame("server.files", hosted.CheckUploads(system.Uploads))
 }
 
-func (s *server) readTemplates() error {
-	for name, source := range s.Config {
+func appendNew(uploads []backend.Upload, more ...backend.Upload) []backend.Upload {
+	for _, upload := range more {
+		if !slices.Contains(uploads, upload) {
+			uploads = append(uploads, upload)
+		}
+	}
+	return uploads
+}
+
+// roleOf gives a node that churn added the first role that takes faults.
+func (s *server) roleOf(node string) *role {
+	i := slices.IndexFunc(s.roles, func(r *role) bool { return slices.Contains(r.NodeNames(), node) })
+	if i < 0 {
+		i = slices.IndexFunc(s.roles, func(r *role) bool { return r.TakesFaults() })
+	}
+	return s.roles[i]
+}
+
+func (s *server) prepareRole(described spec.Role) (*role, error) {
+	founders := len(described.NodeNames())
+	r := &role{Role: described, files: map[string]templatedFile{}, started: newMilestone(founders), ready: newMilestone(founders)}
+	r.hosted.User, r.hosted.Private, r.hosted.LogPatterns = r.User, plain(r.Private), plain(r.LogPatterns)
+	if r.TakesClients() {
+		if err := clients.Check(*r.Client, s.test.Workload); err != nil {
+			return nil, r.blameClient(err)
+		}
+	}
+	return r, cmp.Or(s.describeContainer(r), r.readTemplates(), s.findUploads(r))
+}
+
+// blameClient points a client's error, which names the server's client, at the role's own if it has one.
+func (r *role) blameClient(err error) error {
+	if mistake, ok := errors.AsType[*spec.Error](err); ok && strings.HasPrefix(mistake.Key, "server.client") {
+		mistake.Key = r.Key(strings.TrimPrefix(mistake.Key, "server."))
+	}
+	return spec.Blame(r.Key("client"), err)
+}
+
+func plain[S ~string](values []S) (converted []string) {
+	for _, value := range values {
+		converted = append(converted, string(value))
+	}
+	return converted
+}
+
+func (r *role) readTemplates() error {
+	for name, source := range r.Config {
+		key := r.Key("config." + name)
 		template, err := source.Parse()
 		if err != nil {
-			return spec.Blame("server.config."+name, err)
+			return spec.Blame(key, err)
 		}
-		s.files[name] = templatedFile{"server.config." + name, template}
+		r.files[name] = templatedFile{key, template}
 	}
-	for i, path := range s.Templates {
-		key := "server.templates." + strconv.Itoa(i+1)
+	for i, path := range r.Templates {
+		key := r.Key("templates." + strconv.Itoa(i+1))
 		source, err := readTemplate(string(path))
 		if err != nil {
 			return spec.Blame(key, err)
@@ -102,7 +130,7 @@ func (s *server) readTemplates() error {
 		if err != nil {
 			return &spec.Error{File: string(path), Err: err}
 		}
-		s.files[filepath.Base(string(path))] = templatedFile{key, template}
+		r.files[filepath.Base(string(path))] = templatedFile{key, template}
 	}
 	return nil
 }

@@ -8,39 +8,56 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"github.com/faultline/faultline/internal/backends/stdio"
 )
 
-const maxErrandBytes = 16 << 20
+const maxFrameBytes = 16 << 20
 
 // Dial opens a TCP connection from the host itself, so that no fault between
 // nodes touches it.
 func (c *Client) Dial(ctx context.Context, address string) (net.Conn, error) {
-	stream, _, err := c.sendErrand(ctx, errand{Dial: address})
+	stream, _, err := c.openStream(ctx, request{Dial: address})
 	if err != nil {
 		return nil, err
 	}
-	return carried{stream}, nil
+	return socketStream{stream}, nil
 }
 
 // Run runs a command on the host, and returns its standard output. It is killed
 // when ctx ends. Its error has the end of what it printed.
 func (c *Client) Run(ctx context.Context, command Process) (string, error) {
-	stream, a, err := c.sendErrand(ctx, errand{Run: command})
+	stream, a, err := c.openStream(ctx, request{Run: command})
 	if err == nil {
 		stream.Close()
 	}
 	return a.Text, err
 }
 
-func (c *Client) sendErrand(ctx context.Context, e errand) (net.Conn, answer, error) {
+// CommandError is the failure of a command that printed something.
+type CommandError struct {
+	// Failure names the command and says how it ended.
+	Failure string
+	// Printed is the latter part of its standard output and standard error.
+	Printed string
+}
+
+func (e *CommandError) Error() string {
+	var tail stdio.Tail
+	_, _ = io.WriteString(&tail, e.Printed)
+	return e.Failure + ", having printed:\n" + tail.String()
+}
+
+// openStream sends a request on a new stream, and waits for its answer.
+func (c *Client) openStream(ctx context.Context, r request) (net.Conn, answer, error) {
 	stream, err := c.session.Open()
 	if err != nil {
 		return nil, answer{}, err
 	}
-	stop := context.AfterFunc(ctx, func() { carried{stream}.Close() })
+	stop := context.AfterFunc(ctx, func() { socketStream{stream}.Close() })
 	var a answer
-	if err = writeSized(stream, e); err == nil {
-		if err = readSized(stream, &a); err == nil {
+	if err = writeFrame(stream, r); err == nil {
+		if err = readFrame(stream, &a); err == nil {
 			err = a.error()
 		}
 	}
@@ -53,16 +70,18 @@ func (c *Client) sendErrand(ctx context.Context, e errand) (net.Conn, answer, er
 	return stream, a, err
 }
 
-// carried is a stream whose Close also ends a read, as a socket's does.
-type carried struct{ net.Conn }
+// A socketStream closes as a socket does: a read that is waiting ends at once.
+// A plain yamux stream would go on waiting until the other end closed too.
+type socketStream struct{ net.Conn }
 
-func (c carried) Close() error {
+func (c socketStream) Close() error {
 	_ = c.SetDeadline(time.Unix(1, 0))
 	return c.Conn.Close()
 }
 
-// writeSized and readSized frame one value, and leave the rest of the stream alone.
-func writeSized(w io.Writer, value any) error {
+// writeFrame and readFrame pass one value with its length in front, so that
+// the reader takes none of the bytes that follow it.
+func writeFrame(w io.Writer, value any) error {
 	data, err := json.Marshal(value)
 	if err == nil {
 		_, err = w.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(data))), data...))
@@ -70,12 +89,12 @@ func writeSized(w io.Writer, value any) error {
 	return err
 }
 
-func readSized(r io.Reader, value any) error {
+func readFrame(r io.Reader, value any) error {
 	var size uint32
 	if err := binary.Read(r, binary.BigEndian, &size); err != nil {
 		return err
 	}
-	if size > maxErrandBytes {
+	if size > maxFrameBytes {
 		return errors.New("the agent's message is too long")
 	}
 	data := make([]byte, size)

@@ -12,7 +12,6 @@ import (
 
 	"github.com/hashicorp/yamux"
 
-	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -22,29 +21,29 @@ const (
 	outputPatience = 500 * time.Millisecond
 )
 
-func (a *agent) acceptErrands(session *yamux.Session) {
+func (a *agent) acceptStreams(session *yamux.Session) {
 	for {
 		stream, err := session.Accept()
 		if err != nil {
 			return
 		}
-		go a.serveErrand(carried{stream})
+		go a.serveStream(socketStream{stream})
 	}
 }
 
-func (a *agent) serveErrand(stream net.Conn) {
+func (a *agent) serveStream(stream net.Conn) {
 	defer stream.Close()
-	var e errand
-	if readSized(stream, &e) != nil {
+	var r request
+	if readFrame(stream, &r) != nil {
 		return
 	}
-	if e.Dial != "" {
-		conn, err := net.DialTimeout("tcp", e.Dial, patience)
+	if r.Dial != "" {
+		conn, err := net.DialTimeout("tcp", r.Dial, patience)
 		if err != nil {
-			_ = writeSized(stream, answer{Err: err.Error()})
+			_ = writeFrame(stream, answer{Err: err.Error()})
 			return
 		}
-		_ = writeSized(stream, answer{}) // a failure ends the splice too
+		_ = writeFrame(stream, answer{}) // a failure ends the splice too
 		Splice(stream, conn)
 		return
 	}
@@ -55,13 +54,17 @@ func (a *agent) serveErrand(stream net.Conn) {
 	}()
 	var reply answer
 	var err error
-	if reply.Text, err = a.run(ctx, e.Run); err != nil {
+	if reply.Text, err = a.run(ctx, r.Run); err != nil {
 		reply.Err = err.Error()
+		if failed, ok := errors.AsType[*CommandError](err); ok {
+			reply.Err, reply.Printed = failed.Failure, failed.Printed
+		}
 	}
-	_ = writeSized(stream, reply) // the controller may have stopped waiting
+	_ = writeFrame(stream, reply) // the controller may have stopped waiting
 }
 
-// run runs a command by the true clock. One with a name also writes to the log.
+// run runs a command to its end, and returns its standard output. Clock faults do
+// not touch it. If it has a name, its output also goes to the log.
 func (a *agent) run(ctx context.Context, process Process) (string, error) {
 	cmd, err := a.command(process)
 	if err != nil {
@@ -93,9 +96,8 @@ func (a *agent) run(ctx context.Context, process Process) (string, error) {
 	if process.Name != "" && len(all) > 0 {
 		a.log.write(process.Name, all)
 	}
-	var tail stdio.Tail
-	if _, _ = tail.Write(all); err != nil && tail.String() != "" {
-		err = fmt.Errorf("%w, having printed:\n%s", err, &tail)
+	if err != nil && len(bytes.TrimSpace(all)) > 0 {
+		err = &CommandError{err.Error(), string(all[max(0, len(all)-recentLogBytes):])}
 	}
 	return string(output), err
 }
@@ -108,7 +110,7 @@ type captured struct {
 }
 
 func capture() (*captured, error) {
-	source, end, err := os.Pipe()
+	source, end, err := outputPipe()
 	if err != nil {
 		return nil, err
 	}
