@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"sync"
 	"testing"
 )
@@ -55,8 +54,17 @@ func Python(t testing.TB) string {
 	return dir
 }
 
-// Root returns the top folder of the source tree.
+// startDir is the folder of the package under test, noted before any test can leave it.
+var startDir, _ = os.Getwd()
+
+// Root returns the top folder of the source tree. It does not go by the paths in the
+// binary, which -trimpath removes.
 func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+	dir := startDir
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+	}
+	return dir
 }
