@@ -61,12 +61,14 @@ type running struct {
 	negative, positive int64
 }
 
-// totals answers what a read may return.
+// totals answers what a read may return. An add that was acknowledged before the read
+// began must count, and one that overlaps it or timed out may. With +5 acknowledged and
+// +2 and +3 open, the bounds are 5 to 10, and the exact sums are 5, 7, 8 and 10.
 type totals struct {
 	adds []operation
 	// invoked has an entry for each add that did not fail, and acknowledged for each that succeeded.
 	invoked, acknowledged []running
-	// cached holds the sums for a read that follows so many entries of each list. Final reads mostly agree in that.
+	// cached holds the last answer of sums, and cachedFor its entries. Final reads mostly have the same ones.
 	cached    ranges
 	cachedFor [2]int
 	// approximate says that some answer of sums was only the bounds.

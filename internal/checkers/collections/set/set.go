@@ -1,4 +1,12 @@
 // Package set checks a set that only grows: what was added must stay, and nothing else may appear.
+//
+// An element is known once its add is acknowledged or a read has held it. It is stale
+// if a later read lacks it, and lost if a final read does. A final read is a node's
+// last one after the system has settled.
+//
+// For example, 7 is acknowledged, n2 reads [], and then n2 reads [7]. That is stale,
+// which is a violation only with the parameter fresh. If n2's final read is [] too,
+// 7 is lost: the anomaly is "diverged" if n1 still has it, and "lost" if no node does.
 package set
 
 import (
@@ -71,8 +79,9 @@ type set struct {
 func (s *set) check(ctx context.Context) objects.Outcome {
 	s.collect()
 	finals, ended := s.finalReads()
-	// Going backwards, the first read to hold or lack an element is the one that matters. An
-	// element stays in unmissed only while reads hold it, so the scan is linear in the file's size.
+	// The reads are scanned from the last to the first, so the first to hold or lack an element
+	// is the latest that does. Unmissed holds the elements that no read has lacked yet. Every
+	// read must list those, so going through them keeps the work linear in the file's size.
 	unmissed := make([]int, len(s.elements))
 	for i := range unmissed {
 		unmissed[i] = i

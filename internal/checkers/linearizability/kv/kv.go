@@ -23,9 +23,12 @@ var vocabulary = objects.Vocabulary{Model: "kv", Operations: []objects.Operation
 	{F: "get", Argument: objects.Nothing}, {F: "put", Argument: objects.Scalar}, {F: "append", Argument: objects.Scalar},
 }}
 
-// state is a string, known by the gets whose results start with it: those from
-// first up to last, in sorted order. All the strings that no result starts with
-// are one state, the zero one, which is what tames the orders of concurrent appends.
+// state stands for the stored string by what the gets can tell of it. It holds the
+// string's length, and the range of sorted results that start with it. With the results
+// "ab" and "ac", the string "a" is {0, 2, 1} and "ab" is {0, 1, 2}.
+//
+// All strings that no result starts with, such as "b", are the zero state. Most orders
+// of concurrent appends lead there, so the search follows them as one.
 type state struct{ first, last, length int32 }
 
 type operation struct {
@@ -93,6 +96,7 @@ func (s *store) decode(c model.Call) (operation, error) {
 
 func (s *store) empty() state { return state{last: int32(len(s.results))} }
 
+// extend returns the state after text is appended.
 func (s *store) extend(from state, text string) state {
 	candidates := s.results[from.first:from.last]
 	first := sort.Search(len(candidates), func(i int) bool { return candidates[i][from.length:] >= text })
@@ -117,7 +121,7 @@ func (s *store) step(from state, i int32) (state, bool) {
 	return to, !op.timedOut || to != state{}
 }
 
-// states returns every start of a get's result that the operations could complete, and the unseen string.
+// states returns the zero state, and each prefix from which these appends can reach a get's result.
 func (s *store) states(ops []search.Op) []state {
 	states, seen := []state{{}}, map[state]bool{{}: true}
 	var appended []string

@@ -52,8 +52,8 @@ func check(ctx context.Context, o objects.Object, quick bool) objects.Outcome {
 	return problem.Check(ctx, o, quick)
 }
 
-// heldTwice finds a point by which more acquires had succeeded than the releases can account
-// for. Where clients queue for the lock, the search would prove that with the whole history.
+// heldTwice finds a point by which more acquires had succeeded than the releases allow.
+// The search would find that too, but where clients queue for the lock its witness would be the whole history.
 func heldTwice(o objects.Object) (checkers.Violation, bool) {
 	acquired := slices.DeleteFunc(slices.Clone(o.Calls), func(c model.Call) bool { return c.Invoke.F != "acquire" || c.Outcome != history.OK })
 	slices.SortFunc(acquired, func(a, b model.Call) int { return a.End - b.End })

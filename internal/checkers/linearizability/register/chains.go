@@ -7,11 +7,17 @@ import (
 )
 
 // With unique values no search is needed (after Gibbons and Korach). Each write
-// heads a chain: the write, its reads, the compare-and-set from it, that one's
-// reads, and so on. The order within a chain is forced, and chains cannot
-// interleave, so it is enough to check each chain and then each pair of them.
+// heads a chain: the write, its reads, the compare-and-set from its value, that one's
+// reads, and so on. The order within a chain is forced. Two chains cannot interleave,
+// because a value that was overwritten never comes back. So it is enough to check
+// each chain, and then that no two chains must each come before the other.
+//
+// For example, "write 1, cas 1 to 2, read 2" is one chain and "write 3" another. If
+// the write of 3 ran wholly after the write of 1 and wholly before the read of 2, it
+// would have to lie inside the first chain, and the history is invalid.
 
-// span holds, of some accesses, the one that completes first and the one that is invoked last.
+// span sums up some accesses by the one that completes first and the one that is invoked
+// last. Whether any of them precedes any of another set depends on those two alone.
 type span struct{ first, last int32 }
 
 var emptySpan = span{none, none}

@@ -15,7 +15,8 @@ func (r *register) checkObservations() []checkers.Violation {
 		violations []checkers.Violation
 		// lastWriter holds, for each value, the update invoked so far that may take effect last.
 		lastWriter = r.perValue()
-		// newest holds the completed accesses that were invoked last, with two different values.
+		// newest holds the completed access that was invoked last, and the last that left
+		// another value than that one. For any value, one of the two has a different one.
 		newest = [2]int32{none, none}
 		// overwriter holds, for each access, the newest with another value that completed before it began.
 		overwriter = make([]int32, len(r.accesses))

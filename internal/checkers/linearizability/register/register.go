@@ -1,4 +1,14 @@
 // Package register checks that reads, writes and compare-and-sets are linearizable.
+//
+// Each key goes through up to three checks, the cheapest first:
+//
+//   - One pass finds the plain violations: a value that nothing wrote, and one that
+//     had certainly been overwritten (observations.go).
+//   - If no value is written twice, sorting decides the rest (chains.go).
+//   - Otherwise package search does.
+//
+// An access is a call that may have taken effect. Values are numbered, and an access
+// goes from the value that it saw to the value that it wrote.
 package register
 
 import (

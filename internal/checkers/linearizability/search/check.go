@@ -32,7 +32,7 @@ func (p Problem[S]) Check(ctx context.Context, o objects.Object, quick bool) obj
 	if quick {
 		m.limit = quickWork + quickWorkPerOp*int64(len(p.Ops))
 	}
-	s := solver[S]{Problem: p, sweep: newSweep(p.Ops, []S{p.Initial}, p.Step, m)}
+	s := solver[S]{Problem: p, scan: newScan(p.Ops, []S{p.Initial}, p.Step, m)}
 	progress, stage := budget.ProgressOf(ctx), "searching"
 	if o.Key != history.Null {
 		stage += " key " + objects.Show(o.Key)

@@ -6,9 +6,10 @@ import "slices"
 type flags struct {
 	// owed marks the operations that have yet to take effect.
 	owed uint64
-	// usable marks the updates that may still take effect. One that is usable
-	// but not owed could have passed unnoticed, and we decide later whether it did.
-	usable uint64
+	// available marks the updates that may still take effect. An update can be
+	// available and yet not owed: there was a moment when it would have changed nothing
+	// visible, so it may count as done then, or be used later if that helps more.
+	available uint64
 }
 
 // slot is the place of an operation's bits.
@@ -17,24 +18,28 @@ type slot struct {
 	bit  uint64
 }
 
-// situation is one way in which things can stand. Its flags are kept apart, in its frontier.
-type situation[S comparable] struct {
+// configuration is a state of the object and the progress of the operations in
+// flight. That progress is its flags, which its frontier stores in one block for speed.
+type configuration[S comparable] struct {
 	state S
-	spent *spending
-	// sameState is the situation before this one with the same state, or -1.
+	// used counts the timed-out operations that have taken effect.
+	used *poolUse
+	// sameState links the configurations of one state: it is the position of the previous one, or -1.
 	sameState int32
-	// bare says that the last step achieved nothing that an overwrite would not achieve as well.
-	bare bool
-	// beaten says that a better situation has been added since.
-	beaten bool
+	// unobserved says that nothing needed the last update's result. An overwrite is
+	// then pointless as the next step, because it could have been the step before.
+	unobserved bool
+	// dominated says that a configuration which can do all that this one can has been added since.
+	dominated bool
 }
 
-// frontier is a set of situations, none of which is plainly worse than another.
+// frontier is a set of configurations. One dominates another of the same state if it owes
+// no more, has no less available, and has used no more of the pools; the other is then dropped.
 type frontier[S comparable] struct {
-	items []situation[S]
+	items []configuration[S]
 	flags []flags
 	words int
-	// lastOf finds the situations with a state. It is in use only above maxUnindexed items.
+	// lastOf finds the configurations with a state. It is in use only above maxUnindexed items.
 	lastOf map[S]int32
 }
 
@@ -50,8 +55,8 @@ func (f *frontier[S]) reset() {
 	f.items, f.flags = f.items[:0], f.flags[:0]
 }
 
-// push adds a situation without comparing it. No add may follow.
-func (f *frontier[S]) push(s situation[S], bits []flags) {
+// push appends a configuration without comparing it. It is for a frontier that add is not used on.
+func (f *frontier[S]) push(s configuration[S], bits []flags) {
 	f.items, f.flags = append(f.items, s), append(f.flags, bits...)
 }
 
@@ -69,24 +74,24 @@ func (f *frontier[S]) lastWith(state S) int32 {
 	return int32(i)
 }
 
-// add adds a situation unless one as good is there, and marks those that it
-// beats. It returns how many comparisons that took.
-func (f *frontier[S]) add(s situation[S], bits []flags, spentNoMore func(a, b *spending) bool) (work int) {
+// add adds a configuration unless it is dominated, and marks those that it
+// dominates. It returns how many comparisons that took.
+func (f *frontier[S]) add(s configuration[S], bits []flags, usedNoMore func(a, b *poolUse) bool) (work int) {
 	s.sameState = f.lastWith(s.state)
 	for link := &s.sameState; *link >= 0; work++ {
 		other := &f.items[*link]
 		var otherWorse, otherBetter uint64
 		for w, theirs := range f.flagsOf(int(*link)) {
-			otherWorse |= theirs.owed&^bits[w].owed | bits[w].usable&^theirs.usable
-			otherBetter |= bits[w].owed&^theirs.owed | theirs.usable&^bits[w].usable
+			otherWorse |= theirs.owed&^bits[w].owed | bits[w].available&^theirs.available
+			otherBetter |= bits[w].owed&^theirs.owed | theirs.available&^bits[w].available
 		}
-		if otherWorse == 0 && !other.beaten && (other.spent == s.spent || spentNoMore(other.spent, s.spent)) {
+		if otherWorse == 0 && !other.dominated && (other.used == s.used || usedNoMore(other.used, s.used)) {
 			return work
 		}
-		if otherBetter == 0 && (other.spent == s.spent || spentNoMore(s.spent, other.spent)) {
-			other.beaten = true
+		if otherBetter == 0 && (other.used == s.used || usedNoMore(s.used, other.used)) {
+			other.dominated = true
 		}
-		if other.beaten {
+		if other.dominated {
 			*link = other.sameState
 		} else {
 			link = &other.sameState
@@ -107,47 +112,47 @@ func (f *frontier[S]) add(s situation[S], bits []flags, spentNoMore func(a, b *s
 	return work
 }
 
-// spending counts the timed-out operations that a situation has let take effect.
-// Equal ones are interchangeable, so counts do where subsets would explode. It is never changed.
-type spending struct {
-	// cost ranks situations; it is the weighted number of operations ever spent.
+// poolUse counts how many operations of each pool a configuration has let take effect.
+// It is never changed, so configurations can share one.
+type poolUse struct {
+	// cost ranks configurations. It is the sum of useCost over every operation used so far.
 	cost   int64
-	counts []count // by ascending stock
+	counts []count // by ascending pool
 }
 
-type count struct{ stock, n int32 }
+type count struct{ pool, n int32 }
 
-func (s *spending) find(stock int32) (int, bool) {
-	return slices.BinarySearchFunc(s.counts, stock, func(c count, stock int32) int { return int(c.stock - stock) })
+func (s *poolUse) find(pool int32) (int, bool) {
+	return slices.BinarySearchFunc(s.counts, pool, func(c count, pool int32) int { return int(c.pool - pool) })
 }
 
-func (s *spending) of(stock int32) int32 {
-	if i, ok := s.find(stock); ok {
+func (s *poolUse) of(pool int32) int32 {
+	if i, ok := s.find(pool); ok {
 		return s.counts[i].n
 	}
 	return 0
 }
 
-// plus returns the spending with one more from a stock, and without the stocks that no longer matter.
-func (s *spending) plus(stock int32, cost int64, expired func(count) bool) *spending {
-	more := &spending{cost: s.cost + cost, counts: append(make([]count, 0, len(s.counts)+1), s.counts...)}
-	if i, ok := s.find(stock); ok {
+// plus returns the counts with one more from a pool, and without the pools that have expired.
+func (s *poolUse) plus(pool int32, cost int64, expired func(count) bool) *poolUse {
+	more := &poolUse{cost: s.cost + cost, counts: append(make([]count, 0, len(s.counts)+1), s.counts...)}
+	if i, ok := s.find(pool); ok {
 		more.counts[i].n++
 	} else {
-		more.counts = slices.Insert(more.counts, i, count{stock, 1})
+		more.counts = slices.Insert(more.counts, i, count{pool, 1})
 	}
 	more.counts = slices.DeleteFunc(more.counts, expired)
 	return more
 }
 
-// within reports whether s has spent no more than other from any stock that still matters.
-func (s *spending) within(other *spending, expired func(count) bool) bool {
+// within reports whether s has used no more than other of every pool that has not expired.
+func (s *poolUse) within(other *poolUse, expired func(count) bool) bool {
 	theirs := other.counts
 	for _, c := range s.counts {
-		for len(theirs) > 0 && theirs[0].stock < c.stock {
+		for len(theirs) > 0 && theirs[0].pool < c.pool {
 			theirs = theirs[1:]
 		}
-		if (len(theirs) == 0 || theirs[0].stock != c.stock || theirs[0].n < c.n) && !expired(c) {
+		if (len(theirs) == 0 || theirs[0].pool != c.pool || theirs[0].n < c.n) && !expired(c) {
 			return false
 		}
 	}

@@ -1,16 +1,3 @@
-// Package search decides whether the calls on one object are linearizable.
-//
-// It sweeps the history once, keeping the set of situations that the object can
-// be in, and places an operation only when its completion forces that (after
-// Lowe). A situation describes only the operations in flight, so memory does not
-// grow with the history. The full set can be huge, so two cheaper sweeps take turns:
-//
-//   - A narrow sweep keeps only the most promising situations. If it reaches the
-//     end, it has found an order, and the history is valid.
-//   - Where it gets stuck, a lenient sweep tries every order of a short window
-//     before that point, from any state. If none works, the history is invalid.
-//
-// While neither succeeds both are widened, until each is the exact search.
 package search
 
 import (
@@ -27,13 +14,13 @@ type Kind uint8
 
 // The kinds.
 const (
-	// Update promises nothing.
+	// Update may change the state, and may be illegal in some states, like a compare-and-set.
 	Update Kind = iota
 	// Read never changes the state.
 	Read
-	// Total is legal in every state.
+	// Total is legal in every state, like an append.
 	Total
-	// Overwrite is legal in every state, and its result does not depend on the state.
+	// Overwrite is legal in every state, and its result does not depend on the state, like a write.
 	Overwrite
 )
 
@@ -45,7 +32,7 @@ type Op struct {
 	Start, End int32
 	// Class is a small number that operations share if they have the same effect.
 	Class int32
-	// Until is the position after which an operation that timed out can explain nothing.
+	// Until is, for an operation that timed out, the last position at which anything could see its effect.
 	Until int32
 	Kind  Kind
 
@@ -67,8 +54,8 @@ type Problem[S comparable] struct {
 	Initial S
 	// Step returns the state after an operation, and whether it is legal.
 	Step func(state S, id int32) (S, bool)
-	// States, if set, returns enough states that every other one behaves like
-	// one of them under these operations, or nil if that takes too many.
+	// States, if set, lists the states from which a window of these operations is checked.
+	// Every other state must behave like one of them. It returns nil if there are too many.
 	States func(ops []Op) []S
 
 	// Call returns the call of an operation.

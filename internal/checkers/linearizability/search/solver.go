@@ -7,11 +7,12 @@ import (
 
 const (
 	narrowWidth = 3
-	// A checkpoint is taken every so many completions. Old ones are thinned out.
+	// A checkpoint is a saved frontier from which a stuck scan can retry. One is
+	// taken every so many completions, and old ones are thinned out.
 	checkpointInterval = 8
 	maxCheckpoints     = 48
 	maxCheckpointWidth = 64
-	// margin is how far past the place where it was stuck a sweep stays wide.
+	// margin is how far past the place where it was stuck a scan stays wide.
 	margin = 4
 	// firstRefutationWork is what the first try at a refutation may cost. Each further one may cost more.
 	firstRefutationWork = 5_000
@@ -22,19 +23,19 @@ type checkpoint[S comparable] struct {
 	frontier frontier[S]
 }
 
-// solver alternates between narrow sweeps and lenient ones.
+// solver alternates between narrow scans, which look for an order, and windows, which look for proof that there is none.
 type solver[S comparable] struct {
 	Problem[S]
-	*sweep[S]
+	*scan[S]
 	checkpoints []checkpoint[S]
-	// furthest is the furthest point at which a narrow sweep was stuck.
+	// furthest is the furthest point at which a narrow scan was stuck.
 	furthest cursor
 }
 
 // solve returns whether an order exists, or a window that has none. If the meter runs out it returns neither.
 func (s *solver[S]) solve() (bool, *window[S]) {
 	s.furthest.completed = -1 - margin
-	var setbacks int
+	var retries int
 	var leniency leniency
 	for s.width = narrowWidth; ; {
 		began := s.meter.used
@@ -45,12 +46,13 @@ func (s *solver[S]) solve() (bool, *window[S]) {
 			return false, nil
 		}
 		if s.completed > s.furthest.completed {
-			s.furthest, setbacks, leniency = s.clone(), 0, firstLeniency
+			s.furthest, retries, leniency = s.clone(), 0, firstLeniency
 		}
-		// Most setbacks come from the narrowness, and the first retry cures them for less than a refutation costs.
-		if setbacks++; setbacks > 1 {
-			work := grown(firstRefutationWork, 4, setbacks-2)
-			if setbacks > 2 {
+		// A scan is mostly stuck only because it is narrow, and one wider retry costs less
+		// than a refutation. So refuting starts when the scan is stuck a second time.
+		if retries++; retries > 1 {
+			work := grown(firstRefutationWork, 4, retries-2)
+			if retries > 2 {
 				work = max(work, s.meter.used-began)
 			}
 			if refuted := s.refute(&leniency, work); refuted != nil {
@@ -58,7 +60,7 @@ func (s *solver[S]) solve() (bool, *window[S]) {
 			}
 		}
 		// Each retry is twice as wide as the last, and starts twice as far back.
-		s.width = int(min(grown(minWidthToSpendFreely, 2, setbacks-1), exhaustive))
+		s.width = int(min(grown(minWidthToUsePoolsFreely, 2, retries-1), exhaustive))
 		s.restore(s.checkpointBefore(s.furthest.completed - s.width))
 	}
 }
@@ -74,7 +76,7 @@ func grown(start, factor int64, n int) int64 {
 	return start
 }
 
-// run sweeps on, and reports whether it reached the end.
+// run scans on, and reports whether it reached the end.
 func (s *solver[S]) run() bool {
 	for s.completed < len(s.completions) {
 		if n := len(s.checkpoints); n == 0 || s.completed >= s.checkpoints[n-1].completed+checkpointInterval {
@@ -93,7 +95,7 @@ func (s *solver[S]) run() bool {
 func (s *solver[S]) save() {
 	var c checkpoint[S]
 	if len(s.checkpoints) == maxCheckpoints {
-		i := s.leastMissed()
+		i := s.mostDispensable()
 		c = s.checkpoints[i]
 		s.checkpoints = slices.Delete(s.checkpoints, i, i+1)
 	}
@@ -103,9 +105,9 @@ func (s *solver[S]) save() {
 	s.checkpoints = append(s.checkpoints, c)
 }
 
-// leastMissed returns the checkpoint whose loss leaves the smallest gap for its
-// age, so that those which remain are spaced about exponentially.
-func (s *solver[S]) leastMissed() int {
+// mostDispensable returns the checkpoint whose loss leaves the smallest gap relative to
+// its age. Those that remain are then dense in the recent past, and sparse further back.
+func (s *solver[S]) mostDispensable() int {
 	best, bestGap, bestAge := 0, int64(1), int64(0)
 	for i := 1; i < len(s.checkpoints)-1; i++ {
 		gap := int64(s.checkpoints[i+1].completed - s.checkpoints[i-1].completed)

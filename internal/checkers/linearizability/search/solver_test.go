@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// held returns how many situations a solver has room for after a valid history of reads and writes.
+// held returns how many configurations a solver has room for after a valid history of reads and writes.
 func held(t *testing.T, operations int) int {
 	const clients, values = 10, 5
 	r := rand.New(rand.NewPCG(1, 1))
@@ -23,7 +23,7 @@ func held(t *testing.T, operations int) int {
 	}
 	step := func(state, i int32) (int32, bool) { return valueOf[i], ops[i].Kind == Overwrite || state == valueOf[i] }
 	m := &meter{ctx: t.Context(), limit: unlimited, report: func() {}}
-	s := solver[int32]{Problem: Problem[int32]{Ops: ops, Step: step}, sweep: newSweep(ops, []int32{0}, step, m)}
+	s := solver[int32]{Problem: Problem[int32]{Ops: ops, Step: step}, scan: newScan(ops, []int32{0}, step, m)}
 	if ordered, _ := s.solve(); !ordered {
 		t.Fatalf("no order was found for %d operations", operations)
 	}
@@ -36,6 +36,6 @@ func held(t *testing.T, operations int) int {
 
 func TestMemoryDoesNotGrowWithTheHistory(t *testing.T) {
 	if short, long := held(t, 2000), held(t, 100_000); long > 4*short {
-		t.Errorf("the search holds %d situations after 2,000 operations, and %d after 100,000", short, long)
+		t.Errorf("the search holds %d configurations after 2,000 operations, and %d after 100,000", short, long)
 	}
 }

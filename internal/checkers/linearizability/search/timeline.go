@@ -8,8 +8,9 @@ type pending struct {
 	slot
 }
 
-// stock holds equal operations that timed out, in order of invocation.
-type stock struct {
+// pool holds equal operations that timed out, in order of invocation. It expires at the
+// position until, after which nothing could see their effect.
+type pool struct {
 	ops   []Op
 	until int32
 	// invoked is how many of them have begun.
@@ -21,14 +22,14 @@ type timeline struct {
 	ops []Op
 	// completions holds the positions in ops of those that complete, in that order.
 	completions []int32
-	// places holds each operation's slot or, if it timed out, its stock.
+	// places holds each operation's slot or, if it timed out, its pool.
 	places  []int32
-	stocks  []stock
+	pools   []pool
 	words   int
 	classes int
 
 	cursor
-	// open holds the stocks that have begun and can still explain something.
+	// open holds the pools that have an invoked operation and have not expired.
 	open []int32
 }
 
@@ -42,17 +43,17 @@ type cursor struct {
 func newTimeline(ops []Op) timeline {
 	t := timeline{ops: ops, places: make([]int32, len(ops))}
 	ends := make([]int64, 0, len(ops))
-	stockOf := Classes[int32]{}
+	poolOf := Classes[int32]{}
 	for i, op := range ops {
 		t.classes = max(t.classes, int(op.Class)+1)
 		if op.End != Never {
 			ends = append(ends, int64(op.End)<<32|int64(i))
 			continue
 		}
-		if t.places[i] = stockOf.Of(op.Class); len(stockOf) > len(t.stocks) {
-			t.stocks = append(t.stocks, stock{})
+		if t.places[i] = poolOf.Of(op.Class); len(poolOf) > len(t.pools) {
+			t.pools = append(t.pools, pool{})
 		}
-		s := &t.stocks[t.places[i]]
+		s := &t.pools[t.places[i]]
 		s.ops, s.until = append(s.ops, op), max(s.until, op.Until)
 	}
 	slices.Sort(ends)
@@ -64,6 +65,7 @@ func newTimeline(ops []Op) timeline {
 	return t
 }
 
+// assignSlots gives each operation a bit in the flags, which is free again once it has completed.
 func (t *timeline) assignSlots() {
 	var free []int32
 	slots, invoked := int32(0), 0
@@ -86,13 +88,13 @@ func (t *timeline) assignSlots() {
 func (t *timeline) now() int32 { return t.ops[t.completions[t.completed]].End }
 
 // invokeNext starts the next operation that begins before the next completion
-// and has a completion itself. Those that time out go to their stocks on the way.
+// and has a completion itself. Those that time out go to their pools on the way.
 func (t *timeline) invokeNext() (pending, bool) {
 	for now := t.now(); t.invoked < len(t.ops) && t.ops[t.invoked].Start < now; {
 		op, place := t.ops[t.invoked], t.places[t.invoked]
 		t.invoked++
 		if op.End == Never {
-			if t.stocks[place].invoked++; t.stocks[place].invoked == 1 {
+			if t.pools[place].invoked++; t.pools[place].invoked == 1 {
 				t.open = append(t.open, place)
 			}
 			continue
@@ -113,10 +115,10 @@ func (t *timeline) completeNext() {
 	t.completed++
 }
 
-func (t *timeline) expired(c count) bool { return t.stocks[c.stock].until < t.now() }
+func (t *timeline) expired(c count) bool { return t.pools[c.pool].until < t.now() }
 
 func (t *timeline) closeExpired() {
-	t.open = slices.DeleteFunc(t.open, func(stock int32) bool { return t.expired(count{stock: stock}) })
+	t.open = slices.DeleteFunc(t.open, func(pool int32) bool { return t.expired(count{pool: pool}) })
 }
 
 func (c cursor) clone() cursor {
@@ -128,11 +130,11 @@ func (c cursor) clone() cursor {
 func (t *timeline) rewind(to cursor) {
 	for i := to.invoked; i < t.invoked; i++ {
 		if t.ops[i].End == Never {
-			t.stocks[t.places[i]].invoked--
+			t.pools[t.places[i]].invoked--
 		}
 	}
 	t.cursor, t.open = to.clone(), t.open[:0]
-	for i, s := range t.stocks {
+	for i, s := range t.pools {
 		if s.invoked > 0 {
 			t.open = append(t.open, int32(i))
 		}

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// window is a stretch of a history, with everything that could have happened
-// before it taken as possible. If it has no order, then neither has the history.
+// window is a stretch of a history that may start in any of its states. It allows all that
+// the whole history does and more, so if it has no order, then neither has the history.
 type window[S comparable] struct {
 	ops    []Op
 	states []S
@@ -14,22 +14,22 @@ type window[S comparable] struct {
 	end int32
 }
 
-// leniency says how much of the history a window leaves out.
+// leniency says how much a window simplifies. A lenient one is quick to check, and a strict one refutes more.
 type leniency struct {
 	// completions is how far back it reaches.
 	completions int
-	// plenty is the size from which a stock is taken to be endless, and so need not be counted.
-	plenty int
-	// spent says that the exact search was made, and found an order.
-	spent bool
+	// endlessFrom is the size from which a pool is treated as endless, which spares counting its use.
+	endlessFrom int
+	// exhausted says that the strictest window was tried, and has an order.
+	exhausted bool
 }
 
-var firstLeniency = leniency{completions: 8, plenty: 1}
+var firstLeniency = leniency{completions: 8, endlessFrom: 1}
 
 // refute tries ever stricter windows before the furthest point, and returns one that has no order.
 func (s *solver[S]) refute(l *leniency, work int64) *window[S] {
 	defer s.meter.allow(work)()
-	for !l.spent {
+	for !l.exhausted {
 		w, whole, counted := s.window(*l)
 		if w.impossible(s.step, s.meter) {
 			return w
@@ -37,35 +37,37 @@ func (s *solver[S]) refute(l *leniency, work int64) *window[S] {
 		if s.meter.exhausted() {
 			return nil
 		}
-		l.spent = whole && counted
+		l.exhausted = whole && counted
 		l.completions = min(3*l.completions, len(s.ops))
 		if !counted {
-			l.plenty *= 2
+			l.endlessFrom *= 2
 		}
 	}
 	return nil
 }
 
-// window returns the window before the furthest point, whether it starts at the
-// history's start, and whether it counts every stock.
+// window returns the window that ends where the scan is stuck. Whole says that it starts
+// at the history's start, and counted that it treats no pool as endless.
 func (s *solver[S]) window(l leniency) (w *window[S], whole, counted bool) {
 	w = &window[S]{end: s.furthest.inFlight[0].End}
 	if from := s.checkpoints[s.checkpointBefore(s.furthest.completed-l.completions)].cursor; from.completed > 0 && s.States != nil {
-		w.ops, counted = s.opsSince(from, w.end, l.plenty)
+		w.ops, counted = s.opsSince(from, w.end, l.endlessFrom)
 		if w.states = s.States(w.ops); w.states != nil {
 			return w, false, counted
 		}
 	}
-	// Without a list of states they may be endless, and an endless stock would then never stop making new ones.
+	// A model that cannot list its states may have infinitely many. An endless pool could
+	// then make new ones for ever, so every pool is counted.
 	if s.States == nil {
-		l.plenty = len(s.ops) + 1
+		l.endlessFrom = len(s.ops) + 1
 	}
-	w.ops, counted = s.opsSince(cursor{}, w.end, l.plenty)
+	w.ops, counted = s.opsSince(cursor{}, w.end, l.endlessFrom)
 	w.states = []S{s.Initial}
 	return w, true, counted
 }
 
-func (s *solver[S]) opsSince(from cursor, end int32, plenty int) (ops []Op, counted bool) {
+// opsSince returns the operations that can take effect between a cursor and an end.
+func (s *solver[S]) opsSince(from cursor, end int32, endlessFrom int) (ops []Op, counted bool) {
 	for _, p := range from.inFlight {
 		p.optional = true // it may have taken effect already
 		ops = append(ops, p.Op)
@@ -77,23 +79,24 @@ func (s *solver[S]) opsSince(from cursor, end int32, plenty int) (ops []Op, coun
 	}
 	counted = true
 	start := s.ops[s.completions[from.completed]].End
-	for _, stock := range s.stocks {
-		begun, _ := slices.BinarySearchFunc(stock.ops, end, func(op Op, end int32) int { return cmp.Compare(op.Start, end) })
-		switch first := stock.ops[0]; {
-		case stock.until < start:
-		case begun >= plenty:
-			first.reusable, first.Until, counted = true, stock.until, false
+	for _, pool := range s.pools {
+		begun, _ := slices.BinarySearchFunc(pool.ops, end, func(op Op, end int32) int { return cmp.Compare(op.Start, end) })
+		switch first := pool.ops[0]; {
+		case pool.until < start:
+		case begun >= endlessFrom:
+			first.reusable, first.Until, counted = true, pool.until, false
 			ops = append(ops, first)
 		default:
-			ops = append(ops, stock.ops[:begun]...)
+			ops = append(ops, pool.ops[:begun]...)
 		}
 	}
 	slices.SortFunc(ops, func(a, b Op) int { return cmp.Compare(a.Start, b.Start) })
-	s.meter.used += int64(len(ops) + len(s.stocks))
+	s.meter.used += int64(len(ops) + len(s.pools))
 	return ops, counted
 }
 
-// impossible reports whether the window certainly has no order. If so it moves the end to where the last one failed.
+// impossible reports whether the window certainly has no order. If so, it moves the
+// end back to the completion that no configuration survived.
 func (w *window[S]) impossible(step func(S, int32) (S, bool), m *meter) bool {
 	ops := slices.DeleteFunc(slices.Clone(w.ops), func(op Op) bool { return op.Start > w.end || (op.optional && op.Kind == Read) })
 	m.used += int64(len(w.ops) + len(w.states))
@@ -101,7 +104,7 @@ func (w *window[S]) impossible(step func(S, int32) (S, bool), m *meter) bool {
 	for i := range ops {
 		ops[i].Class = classes.Of(ops[i].Class)
 	}
-	s := newSweep(ops, w.states, step, m)
+	s := newScan(ops, w.states, step, m)
 	for s.completed < len(s.completions) && s.now() <= w.end {
 		if !s.advance() {
 			if m.exhausted() {
@@ -124,9 +127,9 @@ func (w *window[S]) required() (positions []int) {
 	return positions
 }
 
-// shrink makes as many operations optional as it can while the window stays
-// impossible. Dropping them instead would prove nothing: a read is trivially
-// wrong once its write is gone. What is left has no order whatever the others did.
+// shrink finds a small witness. It makes as many operations optional as it can while the
+// window stays impossible, so those still required have no order whatever the others did.
+// Dropping operations instead would prove nothing: any read is wrong once its write is gone.
 func (w *window[S]) shrink(step func(S, int32) (S, bool), m *meter, workPerTry int64) {
 	for i := range w.ops {
 		w.ops[i].optional = w.ops[i].optional || (w.ops[i].End > w.end && w.ops[i].End != Never)

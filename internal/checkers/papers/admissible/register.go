@@ -51,8 +51,9 @@ func checkRegister(p params.Values) objects.Check {
 	}
 }
 
-// judge needs only two writes: if the value's last to end precedes the last to
-// begin of all those before the read, then so does every other of the value.
+// judge compares two writes: of those that may have given the read its value, the one that
+// ends last; and of all that precede the read, the one that begins last. If the first
+// precedes the second, every write of the value was overwritten, and the read is stale.
 func (r *register) judge(read *model.Call) {
 	value := r.Result(*read)
 	own := r.byValue[value]

@@ -96,7 +96,7 @@ func (s *set) judge(read *model.Call) {
 		heap.Push(&s.binding, s.waiting[0])
 	}
 	for _, p := range s.binding.brokenBy(read, 0, nil) {
-		// Blaming one read a promise keeps a history of many empty reads from costing n².
+		// Only one read is blamed for each promise. Otherwise a history of many empty reads would take quadratic time.
 		heap.Remove(&s.binding, p.place)
 		if p.element.missedBy = read; s.quota.take(missingElement) {
 			s.report(missingElement, p.element, []model.Call{*p.add, *read}, "a read %s lacks %s, but an add %s had ended before it began, and no remove can have undone that",

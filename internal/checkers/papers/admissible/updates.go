@@ -1,5 +1,10 @@
 // Package admissible checks the regular register and the weak set. Both judge each
-// read alone, by the updates before and beside it, so neither needs a search.
+// read alone, by the updates that precede or overlap it, so neither needs a search.
+//
+// A read of the register may return the value of any write that overlaps it, or of
+// one that precedes it and was not overwritten. Say the write of 1 completes, then the
+// write of 2 begins, and two reads in a row overlap that. They may return 2 and then
+// 1, which linearizability would forbid. Once the write of 2 completes, 1 is stale.
 package admissible
 
 import (

@@ -73,7 +73,7 @@ func chainFrom(m *message) *chain {
 }
 
 // tie returns deliveries that show two messages to be in one chain: the two ends of
-// each stretch between them that one node vouches for.
+// each stretch between them that a single node delivered.
 func tie(a, b *message) []int {
 	if a == b {
 		return []int{a.firstDelivery}
@@ -127,8 +127,8 @@ func (n *node) deliveredInOrder(x, y *message) bool {
 	return hasFirst && first < n.has[y]
 }
 
-// explainRing reports a chain that bites its tail. The witness holds the two ends of
-// each stretch of it that one node vouches for.
+// explainRing reports a chain that leads back to its own start. The witness holds the two ends of
+// each stretch of it that a single node delivered.
 func (g *group) explainRing(start *message) {
 	var positions []int
 	var nodes []*node

@@ -6,6 +6,9 @@
 // deliveries in a row fix two neighbours in S. That glues the messages into chains
 // (chains.go), and it remains to put the chains in an order that each sender's
 // multicasts allow (order.go).
+//
+// For example, if n1 delivers a, b and n2 delivers b, c, then a, b, c is one chain. If
+// n3 delivers a, c, no order S exists, since both b and c would directly follow a.
 package atomicbroadcast
 
 import (

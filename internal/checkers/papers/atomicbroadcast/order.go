@@ -127,8 +127,9 @@ func (g *group) sortChains(withheld *chain) *sorting {
 	return s
 }
 
-// advance frees the shares that no unplaced share of the sender must precede. If any
-// must, then the one that was acknowledged soonest must, or for that one, the next.
+// advance frees the shares that no unplaced share of the sender must precede. It is
+// enough to compare each with the unplaced share that was acknowledged soonest, and
+// to compare that share itself with the next soonest.
 func (s *sorting) advance(q *queue) {
 	for len(q.byEnd) > 0 && s.placed[q.byEnd[0].chain] {
 		q.byEnd = q.byEnd[1:]

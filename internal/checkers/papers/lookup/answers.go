@@ -14,6 +14,10 @@ import (
 // An answer is given at some instant between its two lines, and is right if it
 // fits any one of them. Each member that it leaves out or includes rules out a
 // span of instants, and the answer is wrong if those spans cover them all.
+//
+// For example, a lookup runs from 10 s to 12 s and leaves out the id 40. If every ring
+// had to hold 40 from 11 s on, the answer may have been given before that, and is
+// right. If it also holds the id 50, which asked to join only at 11.5 s, no instant is left.
 
 type ground int
 
@@ -48,19 +52,19 @@ func byID(a, b *member) bool {
 	return a.id < b.id || a.id == b.id && a.join.Start < b.join.Start
 }
 
-// sweep passes over the answers in order of invocation.
-type sweep struct {
+// scan passes over the answers in order of invocation.
+type scan struct {
 	settings
 	// holders lists the members that have had each id, in the order in which they asked.
 	holders map[int64][]*member
 	// due holds the members whose duty may overlap the present answer or a later
-	// one, so that the long dead cost nothing.
+	// one, so that members which crashed long ago cost no time.
 	due              *btree.BTreeG[*member]
 	coming, retiring []*member
 }
 
-func (s settings) newSweep(members []*member) *sweep {
-	w := &sweep{settings: s, holders: map[int64][]*member{}, due: btree.NewG(16, byID)}
+func (s settings) newScan(members []*member) *scan {
+	w := &scan{settings: s, holders: map[int64][]*member{}, due: btree.NewG(16, byID)}
 	for _, m := range members {
 		w.holders[m.id] = append(w.holders[m.id], m)
 		if duty := s.duty(m); duty.from != never && duty.from <= duty.to {
@@ -73,7 +77,7 @@ func (s settings) newSweep(members []*member) *sweep {
 	return w
 }
 
-func (w *sweep) moveTo(a answer) {
+func (w *scan) moveTo(a answer) {
 	for ; len(w.coming) > 0 && w.duty(w.coming[0]).from <= a.ended; w.coming = w.coming[1:] {
 		w.due.ReplaceOrInsert(w.coming[0])
 	}
@@ -84,7 +88,7 @@ func (w *sweep) moveTo(a answer) {
 
 // judgeAnswers returns how many answers are wrong.
 func (s settings) judgeAnswers(ctx context.Context, h *record, findings *model.Findings) (wrong int) {
-	w := s.newSweep(h.members)
+	w := s.newScan(h.members)
 	for _, a := range h.answers {
 		if ctx.Err() != nil {
 			break
@@ -102,7 +106,7 @@ func (s settings) judgeAnswers(ctx context.Context, h *record, findings *model.F
 // behind orders ids by how far they lie before x. The order is the same on a ring of any size.
 func behind(x, id int64) uint64 { return uint64(x - id - 1) }
 
-func (w *sweep) objections(a answer) []objection {
+func (w *scan) objections(a answer) []objection {
 	ids := slices.Clone(a.ids)
 	slices.SortFunc(ids, func(p, q int64) int { return cmp.Compare(behind(a.id, p), behind(a.id, q)) })
 	var objections []objection
@@ -133,7 +137,7 @@ func (w *sweep) objections(a answer) []objection {
 }
 
 // absences appends the spans within the answer's in which no ring may hold the id.
-func (w *sweep) absences(objections []objection, a answer, id int64) []objection {
+func (w *scan) absences(objections []objection, a answer, id int64) []objection {
 	gap := objection{ground: tooEarly, id: id}
 	for _, m := range w.holders[id] {
 		if gap.to = m.asked - 1; gap.ground == tooEarly {

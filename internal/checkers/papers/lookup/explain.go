@@ -14,7 +14,7 @@ import (
 // maxRingShown bounds the ids in a violation's picture of the ring.
 const maxRingShown = 128
 
-func (w *sweep) explain(h *record, a answer, proof []objection) checkers.Violation {
+func (w *scan) explain(h *record, a answer, proof []objection) checkers.Violation {
 	witness := a.call.Lines()
 	var reasons []string
 	for _, o := range proof {
@@ -41,7 +41,7 @@ func (w *sweep) explain(h *record, a answer, proof []objection) checkers.Violati
 	}
 }
 
-func (w *sweep) reason(h *record, a answer, o objection) string {
+func (w *scan) reason(h *record, a answer, o objection) string {
 	who := fmt.Sprint(o.id)
 	if o.member != nil && o.member.name != "" {
 		who += " (" + o.member.name + ")"
@@ -69,7 +69,7 @@ func (w *sweep) reason(h *record, a answer, o objection) string {
 
 // ringFor returns the ids that the ring had to hold when the answer came, and the
 // right answer that is closest to the one given.
-func (w *sweep) ringFor(h *record, a answer) (ring, expected []int64) {
+func (w *scan) ringFor(h *record, a answer) (ring, expected []int64) {
 	ring, expected = []int64{}, []int64{}
 	for _, m := range h.members {
 		duty := w.duty(m)

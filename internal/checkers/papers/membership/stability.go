@@ -54,7 +54,7 @@ func (j *judge) recently(node string, now time.Duration, b bound, event func(*li
 		if b.formula != "" && at < now-b.allowed {
 			break
 		}
-		// With no bound to age them, a life's events are spent once the next is in a group.
+		// Without a bound, a life's start and failure stop excusing changes once the node's next life is in a group.
 		if spent := b.formula == "" && l.next != nil && len(l.next.viewsUntil(now)) > 0; spent {
 			break
 		}
