@@ -1,6 +1,11 @@
 package nemesis
 
-import "time"
+import (
+	"math"
+	"time"
+
+	"github.com/faultline/faultline/internal/text"
+)
 
 // Moment is a point in a node's work at which a crash is most likely to show a bug.
 type Moment string
@@ -29,4 +34,32 @@ type Aim struct {
 	Patience time.Duration `json:"patience"`
 	// Draw seeds any further choice, such as which of the next few calls to take.
 	Draw uint32 `json:"draw,omitempty"`
+}
+
+// AimPatience returns how long an aimed crash waits for its moment, in a load of the given length.
+func AimPatience(load time.Duration) time.Duration { return min(time.Second, load/10) }
+
+// aimDeck has each moment as often as it is worth trying; "" is no aim. A held write lets an
+// early answer overtake it, and few systems rename a file within any one second.
+var aimDeck = []Moment{
+	BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite,
+	AfterWrite, AfterWrite, BeforeSync, BeforeSync, AfterSync, BeforeRename, AfterRename, AfterAck, AfterAck, "", "", "",
+}
+
+// aimAll aims most of a kind's crashes, where the nodes have files to aim at.
+func (p Planning) aimAll(faults []Fault) []Fault {
+	// A hold must let the other threads answer a client, and end before a periodic flush mends the harm.
+	const shortestHold, longestHold = 2 * time.Millisecond, 30 * time.Millisecond
+	if !p.Aims {
+		return faults
+	}
+	for i := range faults {
+		f := &faults[i]
+		f.Aim = aimDeck[p.Rand.IntN(len(aimDeck))]
+		if f.Aim != "" && f.Aim != AfterAck {
+			hold := float64(shortestHold) * math.Pow(float64(longestHold/shortestHold), p.Rand.Float64())
+			f.Hold = text.Duration(time.Duration(hold).Round(time.Millisecond))
+		}
+	}
+	return faults
 }

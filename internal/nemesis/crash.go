@@ -26,13 +26,49 @@ func planCrashes(p Planning) []Fault {
 	if p.Profile.CrashForever {
 		return planFinalCrashes(p)
 	}
-	faults := p.deal(p.episodes(Crash, 1.5, p.Profile.Downtime), Crash, processShapes)
+	faults := p.outages(Crash, processShapes)
 	for i := range faults {
 		f := &faults[i]
 		f.MidSend = p.Rand.IntN(2) == 0 && !p.Real
 		// A quick restart meets the messages and operations of its former life.
 		if p.Rand.IntN(3) == 0 && !p.Real {
 			f.For = text.Duration(max(f.For.D()/50, p.Profile.Downtime, time.Millisecond))
+		}
+	}
+	return p.aimAll(faults)
+}
+
+// outages plans a kind that stops nodes and starts them again. The first outage ends
+// in time for the load to try the restarted nodes.
+func (p Planning) outages(kind Kind, shapes []Shape) []Fault {
+	calm := 1.5
+	if p.Aims && len(p.Kinds) == 1 {
+		calm = 0.3 // no other kind needs the time
+	}
+	faults := p.episodes(kind, calm, p.Profile.Downtime)
+	room := p.Duration*3/4 - faults[0].At.D()
+	if p.Aims {
+		room -= AimPatience(p.Duration)
+	}
+	faults[0].For = min(faults[0].For, text.Duration(max(room, p.Profile.Downtime, time.Millisecond)))
+	if p.Aims && p.Profile.Downtime == 0 && !p.Params.Has("fault-interval") {
+		faults = p.flurries(faults)
+	}
+	return p.deal(faults, kind, shapes)
+}
+
+// flurries turns two outages of three into several that end at once. What a crash does to a
+// node's data is done as it strikes, so short ones try many more moments in the same time.
+func (p Planning) flurries(long []Fault) (faults []Fault) {
+	const spacing, downtime = time.Second, 10 * time.Millisecond
+	stays := p.Rand.IntN(min(3, len(long)))
+	for i, f := range long {
+		if i%3 == stays {
+			faults = append(faults, f)
+			continue
+		}
+		for at := f.At.D(); at < f.End(p.Duration); at += spacing {
+			faults = append(faults, Fault{Kind: f.Kind, At: text.Duration(at), For: min(f.For, text.Duration(downtime)), Draw: p.Rand.Uint32()})
 		}
 	}
 	return faults

@@ -32,8 +32,11 @@ type Definition struct {
 	Instant bool
 	// StopsNodes says that its victims are down while it lasts.
 	StopsNodes bool
-	// ExcusesExit says that a victim may rightly exit; it is then started again.
+	// ExcusesExit says that a victim may rightly exit, while the fault lasts or later in the
+	// same life. It is started again once the fault has stopped.
 	ExcusesExit bool
+	// Damages says that a victim may rightly exit, or refuse to start or serve, for the rest of the run.
+	Damages bool
 	// OnLink, for a kind that acts on traffic, adds a fault to a link that it affects.
 	OnLink func(*Fault, *Link)
 	// Start and Stop make the cluster match, and call done once it does.

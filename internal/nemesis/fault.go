@@ -49,6 +49,12 @@ type Fault struct {
 	Nodes []string      `json:"nodes,omitempty" yaml:"nodes,omitempty,flow" doc:"The nodes that it hits; for a partition, one side."`
 	Draw  uint32        `json:"draw,omitempty" yaml:"draw,omitempty" doc:"Seeds the choice of victims."`
 
+	Wait     text.Duration `json:"wait,omitempty" yaml:"wait,omitempty" doc:"The longest that it waits for the system to serve, which puts later faults back too; with after, for that to happen."`
+	Optional bool          `json:"optional,omitempty" yaml:"optional,omitempty" doc:"It is left out if waiting has put it beyond the end of the load, which otherwise goes on for it."`
+	Brief    bool          `json:"brief,omitempty" yaml:"brief,omitempty" doc:"It ends early if the system stops serving and then serves again."`
+	After    Trigger       `json:"after,omitempty" yaml:"after,omitempty" doc:"What sets it off, from its time on: leader-change, restart or log."`
+	Log      string        `json:"log,omitempty" yaml:"log,omitempty" doc:"The regular expression for the log line that sets it off."`
+
 	Period text.Duration `json:"period,omitempty" yaml:"period,omitempty" doc:"A flapping partition's or a strobing clock's time in each state."`
 	Delay  text.Duration `json:"delay,omitempty" yaml:"delay,omitempty" doc:"The mean delay, or how long a reordered message is held."`
 	Jitter text.Duration `json:"jitter,omitempty" yaml:"jitter,omitempty" doc:"How far the delay varies either way."`

@@ -2,6 +2,7 @@ package nemesis
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/faultline/faultline/internal/params"
@@ -27,12 +28,29 @@ var partition = Definition{
 
 func planPartitions(p Planning) []Fault {
 	faults := p.deal(p.episodes(Partition, 0.8, 0), Partition, Partition.Shapes())
+	p.isolateOnce(faults)
 	for i := range faults {
 		if f := &faults[i]; f.Shape == Flapping {
 			f.Period = text.Duration(max((f.For.D() / time.Duration(3+2*p.Rand.IntN(4))).Round(time.Millisecond), time.Millisecond))
 		}
 	}
 	return faults
+}
+
+// isolateOnce sees to it that some partition leaves a node no path to another, since a
+// system that relays its messages hardly notices the other shapes.
+func (p Planning) isolateOnce(faults []Fault) {
+	if len(faults) == 0 || p.Params.Has(Partition.ShapesParam()) {
+		return
+	}
+	at := slices.IndexFunc(faults, func(f Fault) bool { return slices.Contains([]Shape{One, Halves, Majority}, f.Shape) })
+	switch {
+	case at < 0:
+		faults[0].Shape = One
+	case p.Real:
+		// Of real faults only the first is sure to have its whole time.
+		faults[0].Shape, faults[at].Shape = faults[at].Shape, faults[0].Shape
+	}
 }
 
 func describePartition(line Line) string {

@@ -31,6 +31,12 @@ func Plan(seed uint64, p Planning) (Schedule, error) {
 		if len(faults) == 0 {
 			return nil, fmt.Errorf("the %s fault would do nothing in this test: it has %d nodes, or a parameter leaves the fault no shape or strength", kind, len(p.Nodes))
 		}
+		if p.Waits {
+			p.makeWait(definition, faults)
+		}
+		if !definition.Instant {
+			p.setOff(faults)
+		}
 		if schedule = append(schedule, faults...); len(schedule) > MaxFaults {
 			return nil, fmt.Errorf("the schedule would hold over %d faults; shorten the run or slow the faults", MaxFaults)
 		}
@@ -42,10 +48,33 @@ func Plan(seed uint64, p Planning) (Schedule, error) {
 	return schedule, nil
 }
 
+// longestWait bounds a planned fault's wait. Patroni's and Galera's failovers fit within it.
+const longestWait = 30 * time.Second
+
+// makeWait lets most of a kind's faults wait until the system serves, so that outages do not
+// eat the run. The rest strike on time, which is often while it recovers. Only the first
+// fault, and the first of each shape that the test asks for, may lengthen the load.
+func (p Planning) makeWait(kind *Definition, faults []Fault) {
+	owed := slices.Clone(p.Params.List(kind.Kind.ShapesParam()))
+	for i := range faults {
+		f := &faults[i]
+		asked := slices.Index(owed, string(f.Shape))
+		if asked >= 0 {
+			owed = slices.Delete(owed, asked, asked+1)
+		}
+		f.Optional = i > 0 && asked < 0
+		if kind.Instant || kind.Punctual || f.Optional && p.Rand.IntN(4) == 0 {
+			continue
+		}
+		f.Wait = text.Duration(longestWait)
+		f.Brief = f.Optional && f.For.D() > time.Second && p.Rand.IntN(2) == 0
+	}
+}
+
 // nameVictims makes a schedule readable where the nodes never change.
 func (s Schedule) nameVictims(nodes []string) {
 	for i := range s {
-		if f := &s[i]; f.Shape != Leader && f.Shape != Some && len(f.Nodes) == 0 {
+		if f := &s[i]; f.Shape != Leader && f.Shape != Some && f.After == "" && len(f.Nodes) == 0 {
 			if f.Shape != All {
 				f.Nodes = f.Victims(nodes)
 			}
@@ -86,9 +115,18 @@ func (p Planning) Between(low, high time.Duration) time.Duration {
 }
 
 // episodes returns faults of one kind that follow each other without overlap,
-// with calm spells whose mean length is calm times a fault's.
+// with calm spells whose mean length is calm times a fault's. Unless the test sets
+// the pace, there are enough of them for each shape that it asks for.
 func (p Planning) episodes(kind Kind, calm float64, least time.Duration) []Fault {
-	pace := max(p.pace(), time.Millisecond)
+	for pace := max(p.pace(), time.Millisecond); ; pace = pace * 3 / 4 {
+		faults := p.episodesAt(pace, kind, calm, least)
+		if len(faults) >= len(p.Params.List(kind.ShapesParam())) || p.Params.Has("fault-interval") || pace <= time.Millisecond {
+			return faults
+		}
+	}
+}
+
+func (p Planning) episodesAt(pace time.Duration, kind Kind, calm float64, least time.Duration) []Fault {
 	spell := func(mean time.Duration) time.Duration {
 		return p.Between(mean/2, mean*3/2).Round(time.Millisecond)
 	}

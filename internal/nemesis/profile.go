@@ -58,11 +58,16 @@ type Planning struct {
 	Real bool
 	// HasLeader says that the system can name its leader.
 	HasLeader bool
+	// Aims says that the nodes are a user's processes, whose crashes can be aimed.
+	Aims bool
+	// Waits says that the system may need many seconds to serve again after a fault.
+	Waits bool
 }
 
 // generalParams belong to no one kind.
 var generalParams = []params.Spec{
 	{Name: "fault-interval", Kind: params.Duration, Min: 0.001, Doc: "the mean length of a fault and of the calm after it; by default it follows the run's length"},
+	TriggersParam, TriggerLogParam,
 	{Name: "latency", Kind: params.Duration, Max: 3600, Doc: "the mean delay between nodes when no fault is on"},
 	{Name: "latency-dist", Kind: params.Choice, Choices: []string{"constant", "uniform", "exponential"}, Doc: "how that latency varies; constant by default"},
 }

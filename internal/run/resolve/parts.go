@@ -44,4 +44,11 @@ func (p *Plan) FindProgram() (string, error) {
 }
 
 // runParams are the parameters of any run.
-var runParams = []params.Spec{Availability}
+var runParams = []params.Spec{Availability, Recovery, patience, Burst}
+
+// The parameters that shape the load and its end.
+var (
+	Recovery = params.Spec{Name: "recovery", Kind: params.Duration, Min: 0.001, Max: 86400, Doc: "promises that each kind of operation succeeds again within this time of healing"}
+	Burst    = params.Spec{Name: "burst", Kind: params.Number, Min: 1, Max: 1000, Doc: "makes the load come in bursts of so many times the rate, twice a second"}
+	patience = params.Spec{Name: "patience", Kind: params.Duration, Min: 0.001, Max: 86400, Doc: "the longest wait after healing for the system to serve, and for its nodes to agree; by default 60s for a server and 30s otherwise"}
+)

@@ -15,10 +15,10 @@ import (
 )
 
 // Register is the workload of reads and writes.
-var Register = define("regular-register", "reads and writes at nodes that come and go, in bursts around their joins", newRegister)
+var Register = define("regular-register", "reads and writes at nodes that come and go, in bursts around their joins", true, newRegister)
 
 // Set is the workload that adds and removes the same values again and again.
-var Set = define("weak-set", "adds, removes and reads at nodes that come and go, each value many times", newSet)
+var Set = define("weak-set", "adds, removes and reads at nodes that come and go, each value many times", false, newSet)
 
 // requestLag covers the time between a simulated node's start and its join request. It
 // lengthens the window in which churn must spare a node, or a schedule right at
@@ -30,9 +30,9 @@ var (
 	join = workloads.Op{F: "join", Timeout: workloads.Forever}
 )
 
-func define(name, doc string, newWorkload func(workload.Setup) workloads.Workload) workload.Definition {
+func define(name, doc string, overwrites bool, newWorkload func(workload.Setup) workloads.Workload) workload.Definition {
 	return workload.Definition{
-		Name: name, Doc: doc, Model: name, Terms: terms,
+		Name: name, Doc: doc, Model: name, Terms: terms, Overwrites: overwrites,
 		Params: []params.Spec{{Name: "delta", Kind: params.Duration, Default: "100ms", Min: 0.001, Max: 3600, Doc: "the bound on a message's delay"}},
 		New: func(setup workload.Setup) (workloads.Workload, error) {
 			return newWorkload(setup), nil

@@ -93,6 +93,12 @@ func (w *ballots) Next(cluster workloads.Cluster, turn workloads.Turn) (workload
 	return b.op(cluster), true
 }
 
+// Probe begins an instance of one node, since the others act only while the load lasts.
+func (*ballots) Probe(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
+	alone := ballot{key: history.Of(turn.Number), parts: []part{{node: turn.Node, value: 1}}, sameWorlds: true}
+	return alone.op(cluster), true
+}
+
 // drawValues often has one node alone hold the least value: its crash is what splits the others.
 func (b *ballot) drawValues() {
 	const most = 9

@@ -25,10 +25,10 @@ const (
 var (
 	Echo      = define("echo", "echo", "sends short strings, each of which must come back", 0, echo{})
 	UniqueIDs = define("unique-ids", "unique-ids", "asks for ids, of which no two may be equal", 0, uniqueIDs{})
-	GSet      = define("g-set", "set", "adds to a set that only grows, and reads it", finalWait, set.Growing{Add: "add", ReadShare: 0.5})
-	GCounter  = define("g-counter", "pn-counter", "adds 0 to 4 to a counter, and reads it", finalWait, counter{least: 0})
-	PNCounter = define("pn-counter", "pn-counter", "adds -5 to 4 to a counter, and reads it", finalWait, counter{least: -5})
-	Broadcast = workload.Definition{
+	GSet      = replicated(set.HoldsAll, define("g-set", "set", "adds to a set that only grows, and reads it", finalWait, set.Growing{Add: "add", ReadShare: 0.5}))
+	GCounter  = replicated(addsUp, define("g-counter", "pn-counter", "adds 0 to 4 to a counter, and reads it", finalWait, counter{least: 0}))
+	PNCounter = replicated(addsUp, define("pn-counter", "pn-counter", "adds -5 to 4 to a counter, and reads it", finalWait, counter{least: -5}))
+	Broadcast = replicated(set.HoldsAll, workload.Definition{
 		Name: "broadcast", Doc: "gives one node a message that all must learn, and reads what each has", Model: "broadcast",
 		Params: []params.Spec{{
 			Name: "topology", Kind: params.Choice, Default: "grid", Choices: topologyNames(),
@@ -38,7 +38,7 @@ var (
 			return &broadcast{Growing: set.Growing{Add: "broadcast", ReadShare: 0.5}, topology: setup.Params["topology"]}, nil
 		},
 		Terms: terms(finalWait),
-	}
+	})
 )
 
 // Unsupported returns an error for one of Maelstrom's workloads that faultline lacks.
@@ -54,6 +54,12 @@ func define(name, model, doc string, settle time.Duration, stateless workloads.W
 		Name: name, Doc: doc, Model: model, Terms: terms(settle),
 		New: func(workload.Setup) (workloads.Workload, error) { return stateless, nil },
 	}
+}
+
+// replicated marks a workload in which every node must come to reflect every update.
+func replicated(reflects func(answer history.Value, sure, unsure []history.Value) bool, d workload.Definition) workload.Definition {
+	d.Converges, d.EveryNode, d.Reflects = true, true, reflects
+	return d
 }
 
 func terms(settle time.Duration) func(workload.Setup) workload.Terms {
@@ -85,6 +91,21 @@ func (c counter) Next(cluster workloads.Cluster, _ workloads.Turn) (workloads.Op
 }
 
 func (counter) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{set.Read} }
+
+// addsUp reports whether a counter's value is within what the adds allow.
+func addsUp(read history.Value, sure, unsure []history.Value) bool {
+	var least, most int64
+	for _, add := range sure {
+		delta, _ := add.Int()
+		least, most = least+delta, most+delta
+	}
+	for _, add := range unsure {
+		delta, _ := add.Int()
+		least, most = least+min(delta, 0), most+max(delta, 0)
+	}
+	value, _ := read.Int()
+	return least <= value && value <= most
+}
 
 type broadcast struct {
 	set.Growing

@@ -19,21 +19,25 @@ var LinKV = define("lin-kv", "Maelstrom's key-value store: read, write and compa
 
 func define(name, doc, cas string) workload.Definition {
 	return workload.Definition{
-		Name: name, Doc: doc, Model: "register",
+		Name: name, Doc: doc, Model: "register", Overwrites: true,
 		Params: []params.Spec{
 			{Name: "keys", Kind: params.Int, Default: "3", Min: 1, Max: 10_000, Doc: "how many registers there are"},
 			{Name: "cas", Kind: params.Bool, Default: cas, Doc: "whether clients compare-and-set; on by default for a server whose client can"},
+			workload.Reads,
 		},
 		New: func(setup workload.Setup) (workloads.Workload, error) {
-			return &registers{keys: setup.Params.Int("keys"), cas: setup.Params.Bool("cas"), seen: map[history.Value]sightings{}}, nil
+			return &registers{keys: setup.Params.Int("keys"), cas: setup.Params.Bool("cas"), reads: workload.ReadShare(setup, evenMix), seen: map[history.Value]sightings{}}, nil
 		},
 	}
 }
 
+const evenMix = 0.5
+
 type registers struct {
-	keys int
-	cas  bool
-	seen map[history.Value]sightings
+	keys  int
+	cas   bool
+	reads float64
+	seen  map[history.Value]sightings
 }
 
 // sightings are a key's last two known values. A compare-and-set from the latest
@@ -44,10 +48,15 @@ func read(key history.Value) workloads.Op { return workloads.Op{F: "read", Key: 
 
 func (r *registers) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
 	key, value := history.Int(int64(cluster.Rand().IntN(r.keys))), history.Int(int64(turn.Number))
-	switch choice := cluster.Rand().IntN(4); {
-	case choice < 2:
+	choice := cluster.Rand().IntN(4)
+	reads := choice < 2
+	if r.reads != evenMix {
+		reads = cluster.Rand().Float64() < r.reads
+	}
+	switch {
+	case reads:
 		return read(key), true
-	case choice == 2 && r.cas:
+	case choice%2 == 0 && r.cas:
 		from := r.seen[key].latest
 		if cluster.Rand().IntN(4) == 0 {
 			from = r.seen[key].earlier

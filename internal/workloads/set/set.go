@@ -2,7 +2,10 @@
 package set
 
 import (
+	"slices"
+
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
 )
@@ -10,7 +13,10 @@ import (
 // Definition is the set workload.
 var Definition = workload.Definition{
 	Name: "set", Doc: "adds unique elements to one set and reads it, at the end from every node", Model: "set",
-	New: func(workload.Setup) (workloads.Workload, error) { return Growing{Add: "add", ReadShare: 0.1}, nil },
+	Params: []params.Spec{workload.Reads}, Converges: true, Reflects: HoldsAll,
+	New: func(setup workload.Setup) (workloads.Workload, error) {
+		return Growing{Add: "add", ReadShare: workload.ReadShare(setup, 0.1)}, nil
+	},
 }
 
 // elementsPerTurn bounds the mean size of the reads. Each holds the whole
@@ -37,3 +43,13 @@ func (g Growing) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads
 
 // Final implements workloads.Finisher.
 func (Growing) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{Read} }
+
+// HoldsAll reports whether a read holds every element that was surely added.
+func HoldsAll(read history.Value, added, _ []history.Value) bool {
+	elements, _ := read.List()
+	held := make(map[history.Value]bool, len(elements))
+	for _, element := range elements {
+		held[element] = true
+	}
+	return !slices.ContainsFunc(added, func(element history.Value) bool { return !held[element] })
+}

@@ -5,6 +5,8 @@ package workload
 import (
 	"time"
 
+	"github.com/faultline/faultline/checkers/history"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/params"
@@ -22,6 +24,18 @@ type Definition struct {
 	New    func(Setup) (workloads.Workload, error)
 	// Terms may be nil, for a workload that assumes nothing.
 	Terms func(Setup) Terms
+
+	// Overwrites says that an update can hide the loss of an earlier one. The final
+	// reads then come before the updates that test recovery.
+	Overwrites bool
+	// Converges says that the final operations only read, and that a correct system
+	// comes to give the same answers at every node. A run then waits for that.
+	Converges bool
+	// Reflects, if set, reports whether a final answer accounts for the values of
+	// the updates that succeeded, given those that may have.
+	Reflects func(answer history.Value, sure, unsure []history.Value) bool
+	// EveryNode says that the model makes demands of each node, so none may refuse its final operations.
+	EveryNode bool
 }
 
 // Setup is the resolved test, as far as a workload cares.
