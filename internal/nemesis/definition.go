@@ -23,6 +23,8 @@ type Definition struct {
 	Lacks func(*Fault) string
 	Plan  Planner
 	Needs Needs
+	// LeastNodes, if set, is the smallest cluster for which it can be planned.
+	LeastNodes int
 
 	// Takes chooses among the nodes that have started and not departed; nil takes all.
 	Takes func(NodeState) bool
@@ -60,6 +62,7 @@ const (
 	NeedsNewHosts                   // to make hosts in mid-run
 	NeedsCustom                     // to perform a Custom effect
 	NeedsDisk                       // to stand between a node and its data folder
+	NeedsFiles                      // to edit a stopped node's files
 )
 
 // Has reports whether the set holds any of the abilities.

@@ -56,9 +56,9 @@ type Fault struct {
 	Log      string        `json:"log,omitempty" yaml:"log,omitempty" doc:"The regular expression for the log line that sets it off."`
 
 	Period text.Duration `json:"period,omitempty" yaml:"period,omitempty" doc:"A flapping partition's or a strobing clock's time in each state."`
-	Delay  text.Duration `json:"delay,omitempty" yaml:"delay,omitempty" doc:"The mean delay, or how long a reordered message is held."`
+	Delay  text.Duration `json:"delay,omitempty" yaml:"delay,omitempty" doc:"The mean delay, how long a reordered message is held, or how long a slow sync takes."`
 	Jitter text.Duration `json:"jitter,omitempty" yaml:"jitter,omitempty" doc:"How far the delay varies either way."`
-	Chance float64       `json:"chance,omitempty" yaml:"chance,omitempty" doc:"The share of messages that are lost, duplicated or reordered."`
+	Chance float64       `json:"chance,omitempty" yaml:"chance,omitempty" doc:"The share of messages that are lost, duplicated or reordered, or of disk calls that fail."`
 
 	Offset text.Duration `json:"offset,omitempty" yaml:"offset,omitempty" doc:"How far the clock jumps; with period, back and forth."`
 	Drift  float64       `json:"drift,omitempty" yaml:"drift,omitempty" doc:"Seconds that the clock gains each second."`
@@ -67,6 +67,9 @@ type Fault struct {
 	MidSend bool          `json:"mid-send,omitempty" yaml:"mid-send,omitempty" doc:"On sim, crash between two sends of the node's next broadcast."`
 	Aim     Moment        `json:"aim,omitempty" yaml:"aim,omitempty" doc:"The moment for which a crash waits, such as before-write."`
 	Hold    text.Duration `json:"hold,omitempty" yaml:"hold,omitempty" doc:"How long the node runs on after that moment, with the thread that reached it held."`
+
+	Mode  string `json:"mode,omitempty" yaml:"mode,omitempty" doc:"Which form of a disk fault: clean or torn; writes, syncs or full; flip or truncate."`
+	Files string `json:"files,omitempty" yaml:"files,omitempty" doc:"A pattern, such as *.wal, for the files that corrupt may damage."`
 
 	Join   string    `json:"join,omitempty" yaml:"join,omitempty" doc:"Churn: the name of a node that arrives."`
 	Depart Departure `json:"depart,omitempty" yaml:"depart,omitempty" doc:"Churn: how a node goes, leave or crash."`

@@ -22,6 +22,9 @@ func Plan(seed uint64, p Planning) (Schedule, error) {
 		if !slices.Contains(p.Kinds, kind) {
 			continue
 		}
+		if len(p.Nodes) < definition.LeastNodes {
+			return nil, fmt.Errorf("the %s fault is planned only among %d nodes or more, and this test has %d; to use it anyway, write a schedule", kind, definition.LeastNodes, len(p.Nodes))
+		}
 		planner := definition.Plan
 		if custom := p.Profile.Planners[kind]; custom != nil {
 			planner = custom

@@ -22,10 +22,12 @@ func names(n int) []string {
 }
 
 func anyPlanning(t *rapid.T) (uint64, Planning) {
+	nodes := rapid.IntRange(2, 9).Draw(t, "nodes")
+	fitting := slices.DeleteFunc(Kinds(), func(k Kind) bool { return k.Definition().LeastNodes > nodes })
 	return rapid.Uint64().Draw(t, "seed"), Planning{
-		Nodes:    names(rapid.IntRange(2, 9).Draw(t, "nodes")),
+		Nodes:    names(nodes),
 		Duration: time.Duration(rapid.IntRange(20, 100_000).Draw(t, "ms")) * time.Millisecond,
-		Kinds:    rapid.SliceOfNDistinct(rapid.SampledFrom(Kinds()), 1, -1, rapid.ID).Draw(t, "kinds"),
+		Kinds:    rapid.SliceOfNDistinct(rapid.SampledFrom(fitting), 1, -1, rapid.ID).Draw(t, "kinds"),
 		Real:     rapid.Bool().Draw(t, "real"),
 	}
 }

@@ -35,10 +35,12 @@ func erratic(env nodes.Env, call nodes.Call) {
 
 func TestHistoriesKeepJepsensRulesAndEndHealed(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
+		size := rapid.IntRange(2, 6).Draw(t, "nodes")
+		fitting := slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return k.Definition().LeastNodes > size })
 		plan, err := resolve.ResolveWith(spec.Test{
-			Workload: "register", Seed: new(rapid.Uint64().Draw(t, "seed")), Nodes: rapid.IntRange(2, 6).Draw(t, "nodes"),
+			Workload: "register", Seed: new(rapid.Uint64().Draw(t, "seed")), Nodes: size,
 			Clients: rapid.IntRange(1, 8).Draw(t, "clients"), Duration: text.Duration(3 * time.Second), Timeout: text.Duration(200 * time.Millisecond),
-			Faults: rapid.SliceOfNDistinct(rapid.SampledFrom(nemesis.Kinds()), 1, -1, rapid.ID).Draw(t, "faults"),
+			Faults: rapid.SliceOfNDistinct(rapid.SampledFrom(fitting), 1, -1, rapid.ID).Draw(t, "faults"),
 		}, scripted(erratic, checkers.Valid))
 		if err != nil {
 			t.Fatal(err)

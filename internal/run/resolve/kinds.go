@@ -69,7 +69,7 @@ func (p *Plan) checkNeeds() error {
 			return spec.Errorf("faults", "sim cannot move the clock of a program that reads it itself; use --on local, or lockstep")
 		case needs.Has(nemesis.NeedsFreezing) && wallTime && !subprocess.CanPause:
 			return spec.Errorf("faults", "this system cannot pause a program; use lockstep")
-		case needs.Has(nemesis.NeedsDisk) && onSim && p.Test.Program != nil:
+		case needs.Has(nemesis.NeedsDisk|nemesis.NeedsFiles) && onSim && p.Test.Program != nil:
 			return spec.Errorf("faults", "sim does not see the files that a program writes, so %s would do nothing; use --on local", kind.Kind)
 		case byCommands && onSim:
 			return spec.Errorf("faults", "%s runs commands on a node's host, and sim has no hosts; use --on local", kind.Kind)
