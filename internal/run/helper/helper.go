@@ -11,6 +11,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/ssh"
 	"github.com/faultline/faultline/internal/run/catalogue"
 	"github.com/faultline/faultline/internal/run/launch"
+	"github.com/faultline/faultline/internal/targets/clients/roaming"
 	"github.com/faultline/faultline/nodes"
 )
 
@@ -30,6 +31,8 @@ func ServeIfAsked() {
 		err = ssh.Serve(args[1], args[2])
 	case len(args) == 2 && args[0] == launch.NodeCommand:
 		err = serveNode(args[1])
+	case len(args) >= 3 && args[0] == roaming.GatewayCommand:
+		err = roaming.ServeGateway(args[1], args[2:])
 	default:
 		return
 	}
