@@ -32,7 +32,7 @@ type Host interface {
 	Emit(cluster.Event)
 	// Break stops the node for misbehaving.
 	Break(property, message string)
-	// Travel calls f after the time that a message takes on a healthy link.
+	// Travel carries a message to or from a service: it calls f after the time that a healthy link takes.
 	Travel(f func())
 	// Post has the simulator call f as soon as it can. Any goroutine may call it,
 	// in wall time only. It blocks while the simulator is behind, or until stop closes.
@@ -54,6 +54,7 @@ func (l *life) Time() time.Duration { return l.sim.now }
 func (l *life) Travel(f func()) {
 	s := l.sim
 	s.measured.Sent++
+	s.measured.WithServices++
 	key := l.host.key.With(uint64(s.now)).With(uint64(s.measured.Sent))
 	s.queue.AddUrgent(s.now+s.delay(&s.network.Base, key), s.newStep(step{run: f}))
 }
