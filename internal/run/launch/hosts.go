@@ -47,7 +47,7 @@ func hostedSystem(run Run) (hosted.System, error) {
 	program := hosted.Program{Stream: run.Stream, Workload: t.Workload, Bug: t.Bug, Params: t.Params, Services: run.Services()}
 	if t.Program == nil {
 		program.Args = []string{NodeCommand, t.System}
-		return program.System(), nil
+		return server.WithCustomFaults(program.System(), t)
 	}
 	var err error
 	if program.Bin.Path, err = stdio.FindProgram(string(t.Program.Bin)); err != nil {
@@ -60,7 +60,10 @@ func hostedSystem(run Run) (hosted.System, error) {
 		return hosted.System{}, err
 	}
 	program.Args = t.Program.Args
-	system := program.System()
+	system, err := server.WithCustomFaults(program.System(), t)
+	if err != nil {
+		return system, err
+	}
 	return system, spec.Blame("program.files", hosted.CheckUploads(system.Uploads))
 }
 
