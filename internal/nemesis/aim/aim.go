@@ -7,6 +7,10 @@
 // killed, and the update is lost. A real crash can do the same, as any thread may be
 // descheduled for that long; it only does so rarely.
 //
+// An aim grows less choosy as its patience runs out. At first its draw picks among the
+// next few fitting calls. After half of the time it takes the first one, and in the last
+// quarter any write, sync or rename, since a node may never make the call that was asked for.
+//
 // Nothing is traced until an aim is due. Then every thread stops at every system call,
 // until the moment comes. The tracer is the clock fault's if the node has one, and else
 // this same binary, run again under another name.
@@ -25,17 +29,19 @@ import (
 // Request is an aim at one node.
 type Request struct {
 	nemesis.Aim
-	// Folders hold the node's data, with the data folder itself first.
-	Folders []string
+	// Own and Others are the folders whose files count. The paths of Own, such as the
+	// data folder's, differ in every run, so a result names their files without them.
+	Own, Others []string
 	// Processes are the node's. Only a tracer that does not follow them yet needs them.
 	Processes []int
 }
 
 // Result says what an aim hit, or why it missed.
 type Result struct {
-	// File is relative to the first of the folders, if it is there.
-	File string
-	Miss string
+	// Moment differs from the aim's if the node made no such call, but made another.
+	Moment nemesis.Moment
+	File   string
+	Miss   string
 }
 
 // Describe returns words that follow "n1 killed".
@@ -43,7 +49,7 @@ func (r Result) Describe(aim nemesis.Aim) string {
 	if r.Miss != "" {
 		return fmt.Sprintf("at no chosen moment, since its aim (%s) missed: %s", aim.Moment, r.Miss)
 	}
-	action, after := split(aim.Moment)
+	action, after := split(r.Moment)
 	what := "was about to " + string(action)
 	if after {
 		what = "had " + action.done()
@@ -52,7 +58,11 @@ func (r Result) Describe(aim nemesis.Aim) string {
 	if aim.Hold > 0 {
 		when = aim.Hold.String() + " after"
 	}
-	return fmt.Sprintf("%s it %s %s", when, what, text.Printable(r.File))
+	words := fmt.Sprintf("%s it %s %s", when, what, text.Printable(r.File))
+	if wanted, _ := split(aim.Moment); wanted != action {
+		words += fmt.Sprintf(", since no %s came in time", wanted)
+	}
+	return words
 }
 
 // Encode returns the result as one line, without its end.
@@ -81,6 +91,13 @@ const (
 
 func (a action) done() string {
 	return map[action]string{writing: "written", syncing: "synced", renaming: "renamed"}[a]
+}
+
+func join(a action, after bool) nemesis.Moment {
+	if after {
+		return nemesis.Moment("after-" + a)
+	}
+	return nemesis.Moment("before-" + a)
 }
 
 func split(moment nemesis.Moment) (a action, after bool) {

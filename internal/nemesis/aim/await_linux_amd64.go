@@ -7,10 +7,6 @@ import (
 	"github.com/faultline/faultline/internal/nemesis/tracer"
 )
 
-// choices is among how many of the next fitting calls the aim's draw picks one. Always
-// taking the first would never reach the later steps of a save that has several.
-const choices = 4
-
 type phase int
 
 const (
@@ -22,12 +18,11 @@ const (
 // A watcher is one aim in progress. The loop's thread owns it.
 type watcher struct {
 	loop    *tracer.Loop
-	action  action
+	actions []action
 	after   bool
 	folders folders
-	// skips is how many fitting calls are still to be let by.
-	skips int
-	phase phase
+	choice  choice
+	phase   phase
 	// found takes the first result.
 	found chan Result
 }
@@ -35,17 +30,23 @@ type watcher struct {
 // Await waits for the aim's moment and its hold. After a hit, the loop's threads
 // stay frozen until they are killed. After a miss they run on.
 func Await(loop *tracer.Loop, request Request) Result {
-	w := &watcher{loop: loop, folders: resolve(request.Folders), skips: int(request.Draw % choices), found: make(chan Result, 1)}
-	w.action, w.after = split(request.Moment)
+	wanted, after := split(request.Moment)
+	w := &watcher{
+		loop: loop, actions: []action{wanted}, after: after, folders: folders{resolve(request.Own), resolve(request.Others)},
+		choice: newChoice(request.Draw), found: make(chan Result, 1),
+	}
 	loop.Do(func() {
 		loop.Observe(w)
 		loop.InterruptAll()
 		w.Gone(0)
 	})
-	// A node that seldom saves must not be missed for being choosy.
-	defer time.AfterFunc(request.Patience/2, func() { loop.Do(func() { w.skips = 0 }) }).Stop()
-	defer time.AfterFunc(request.Patience, func() {
-		loop.Do(func() { w.miss(fmt.Sprintf("it did not %s a data file within %v", w.action, request.Patience)) })
+	at := func(wait time.Duration, task func()) *time.Timer {
+		return time.AfterFunc(wait, func() { loop.Do(task) })
+	}
+	defer at(request.Patience/2, func() { w.choice = choice{} }).Stop()
+	defer at(request.Patience*3/4, func() { w.actions = []action{wanted, writing, syncing, renaming} }).Stop()
+	defer at(request.Patience, func() {
+		w.miss(fmt.Sprintf("it did not %s a data file within %v", wanted, request.Patience))
 	}).Stop()
 	result := <-w.found
 	if result.Miss == "" {
@@ -70,17 +71,14 @@ func (w *watcher) Stopped(stop *tracer.Stop) tracer.Next {
 	if !due || !stop.Is64Bit() {
 		return tracer.Step
 	}
-	file, fits := w.folders.firstInside(filesOf(stop, w.action))
-	if !fits {
-		return tracer.Step
+	for _, action := range w.actions {
+		if file, inside := w.folders.firstInside(filesOf(stop, action)); inside && w.choice.takes(file) {
+			w.phase = holding
+			w.found <- Result{Moment: join(action, w.after), File: file}
+			return tracer.Hold
+		}
 	}
-	if w.skips > 0 {
-		w.skips--
-		return tracer.Step
-	}
-	w.phase = holding
-	w.found <- Result{File: file}
-	return tracer.Hold
+	return tracer.Step
 }
 
 // Gone implements tracer.Observer. The watcher leaves with the last thread, since the

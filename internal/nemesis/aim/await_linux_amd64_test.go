@@ -126,7 +126,7 @@ func (n *node) read(name string) string {
 }
 
 func (n *node) aim(a nemesis.Aim) aim.Result {
-	request := aim.Request{Aim: a, Folders: []string{filepath.Join(n.top, "link")}, Processes: []int{n.cmd.Process.Pid}}
+	request := aim.Request{Aim: a, Own: []string{filepath.Join(n.top, "link")}, Processes: []int{n.cmd.Process.Pid}}
 	if n.skew != nil {
 		return n.skew.Aim(request)
 	}
@@ -182,11 +182,20 @@ func TestTheKillFindsTheThreadAtItsMoment(t *testing.T) {
 			if _, err := strconv.Atoi(round); err != nil || !c.saved {
 				round = ""
 			}
-			if content := n.read("data/" + c.file); result != (aim.Result{File: "new"}) || step != c.lastStep || content != round {
+			if content := n.read("data/" + c.file); result != (aim.Result{Moment: c.moment, File: "new"}) || step != c.lastStep || content != round {
 				t.Errorf("%+v: got %+v after %q, with %q in the file", c, result, words[len(words)-2:], content)
 			}
 		}
 	})
+}
+
+func TestAnAimAtACallThatNeverComesTakesAnother(t *testing.T) {
+	t.Parallel()
+	n := start(t, nil, "unsynced")
+	result := n.aim(nemesis.Aim{Moment: nemesis.AfterSync, Patience: 4 * time.Second})
+	if result.File != "new" || result.Moment != nemesis.AfterWrite && result.Moment != nemesis.AfterRename {
+		t.Errorf("got %+v", result)
+	}
 }
 
 func TestOtherThreadsRunThroughTheHoldAndNoLonger(t *testing.T) {
@@ -251,8 +260,9 @@ func TestAnAimAtADeadNodeMisses(t *testing.T) {
 
 func TestAResultIsToldInWords(t *testing.T) {
 	for want, got := range map[string]string{
-		"5ms after it was about to write wal/0.wal":                     aim.Result{File: "wal/0.wal"}.Describe(nemesis.Aim{Moment: nemesis.BeforeWrite, Hold: 5 * time.Millisecond}),
-		"just as it had renamed new":                                    aim.Result{File: "new"}.Describe(nemesis.Aim{Moment: nemesis.AfterRename}),
+		"5ms after it was about to write wal/0.wal":                     aim.Result{Moment: nemesis.BeforeWrite, File: "wal/0.wal"}.Describe(nemesis.Aim{Moment: nemesis.BeforeWrite, Hold: 5 * time.Millisecond}),
+		"just as it had renamed new":                                    aim.Result{Moment: nemesis.AfterRename, File: "new"}.Describe(nemesis.Aim{Moment: nemesis.AfterRename}),
+		"just as it had synced db, since no rename came in time":        aim.Result{Moment: nemesis.AfterSync, File: "db"}.Describe(nemesis.Aim{Moment: nemesis.AfterRename}),
 		"at no chosen moment, since its aim (after-sync) missed: panic": aim.Decode("panic\n").Describe(nemesis.Aim{Moment: nemesis.AfterSync}),
 	} {
 		if got != want {

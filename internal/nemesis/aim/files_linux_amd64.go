@@ -12,11 +12,10 @@ import (
 	"github.com/faultline/faultline/internal/nemesis/tracer"
 )
 
-// folders are absolute, and free of symbolic links, as the kernel's names for open files are.
-type folders []string
+// folders are as in Request, but free of symbolic links, as the kernel's names for open files are.
+type folders struct{ own, others []string }
 
-func resolve(paths []string) folders {
-	var resolved folders
+func resolve(paths []string) (resolved []string) {
 	for _, path := range paths {
 		if target, err := filepath.EvalSymlinks(path); err == nil {
 			path = target
@@ -29,13 +28,16 @@ func resolve(paths []string) folders {
 // firstInside returns the name, for the user, of the first of the paths that is in a folder.
 func (f folders) firstInside(paths []string) (string, bool) {
 	for _, path := range paths {
-		for i, folder := range f {
-			switch name, inside := strings.CutPrefix(path, folder+"/"); {
-			case path == folder && i == 0:
-				return "its data folder", true
-			case inside && i == 0:
+		for _, folder := range f.own {
+			if path == folder {
+				return "its folder", true
+			}
+			if name, inside := strings.CutPrefix(path, folder+"/"); inside {
 				return name, true
-			case inside || path == folder:
+			}
+		}
+		for _, folder := range f.others {
+			if strings.HasPrefix(path+"/", folder+"/") {
 				return path, true
 			}
 		}
