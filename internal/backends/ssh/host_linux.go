@@ -39,8 +39,10 @@ func Serve(role, dir string) error {
 	}
 	switch role {
 	case roleKeeper:
+		syscall.Umask(0o022) // nodes may run as other users; the folder of all runs keeps the machine's users out
 		return keep(dir)
 	case roleAgent:
+		agent.EnterMountNamespace()
 		alive, err := lock(dir, unix.LOCK_SH)
 		if err != nil {
 			return err

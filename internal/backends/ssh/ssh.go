@@ -215,11 +215,15 @@ func (p *pool) Add(ctx context.Context, _ string) (backend.Host, error) {
 	if err != nil {
 		return backend.Host{}, fmt.Errorf("host %s: %w", h.target.name, err)
 	}
+	fence := h.dir
+	if p.dialer.settings.Dir != "" {
+		fence += runsDir // the user's own folder may hold more than ours
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	h.agent = agent
 	return backend.Host{
-		Stream: agent, Address: h.address, Dir: fmt.Sprintf("%s/node-%d", h.runDir, number), Paths: h.paths,
+		Stream: agent, Address: h.address, Dir: fmt.Sprintf("%s/node-%d", h.runDir, number), Fence: fence, Paths: h.paths,
 		SparePorts: p.sparePorts, Stderr: agent.stderr.String, Release: func() error { return p.release(h, agent) },
 	}, nil
 }
