@@ -140,7 +140,7 @@ func (s *session) perform(ctx context.Context, op workloads.Op) (history.Value, 
 		}
 		return "", s.provided(ctx, holds(key, from), client.CASMismatch, put(key, to.String()))
 	case "acquire":
-		return "", s.provided(ctx, holds(key, history.Null), client.LockHeld, put(key, value))
+		return "", s.acquire(ctx, key, value)
 	case "release":
 		return "", s.provided(ctx, holds(key, op.Value), client.LockNotHeld, txnStep{Delete: &rangeRequest{Key: key}})
 	}
@@ -168,6 +168,20 @@ func (s *session) read(ctx context.Context, name string) (history.Value, error) 
 func (s *session) write(ctx context.Context, key []byte, text string) (history.Value, error) {
 	_, err := call(ctx, s, "kv/put", put(key, text).Put)
 	return "", err
+}
+
+// acquire creates the lock's key. With a lease, etcd deletes the key when that runs out,
+// whether or not the holder knows.
+func (s *session) acquire(ctx context.Context, key []byte, token string) error {
+	create := put(key, token)
+	if s.Lease > 0 {
+		granted, err := call(ctx, s, "lease/grant", map[string]float64{"TTL": s.Lease.D().Seconds()})
+		if err != nil {
+			return client.BeforeWriting(ctx, err)
+		}
+		create.Put.Lease = granted.Lease
+	}
+	return s.provided(ctx, holds(key, history.Null), client.LockHeld, create)
 }
 
 // provided performs steps if the comparisons hold, and else refuses.

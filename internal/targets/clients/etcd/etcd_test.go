@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/spec"
@@ -29,6 +30,24 @@ func TestRealEtcd(t *testing.T) {
 	r.NamesLeader("n1")
 	r.Gives(clientstest.Op("write", "1", history.Text(strings.Repeat("x", 1_600_000))), history.Fail, "request is too large")
 	clientstest.NewRig(t, "set", "etcd: {port: PORT, serializable: true}", port).ActsAsSet()
+}
+
+func TestLockWithALeaseRunsOut(t *testing.T) {
+	t.Parallel()
+	port := startEtcd(t)
+	leased, lasting := clientstest.NewRig(t, "mutex", "etcd: {port: PORT, lease: 1s}", port), clientstest.NewRig(t, "mutex", "etcd: {port: PORT}", port)
+	leased.AwaitReady()
+	lasting.Gives(clientstest.Op("acquire", "1", "5"), history.OK, "")
+	leased.Gives(clientstest.Op("acquire", "2", "6"), history.OK, "")
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(100 * time.Millisecond) {
+		if answer, _ := lasting.Do(t.Context(), 0, clientstest.Op("acquire", "2", "7")); answer.Outcome == history.OK {
+			break
+		} else if time.Now().After(deadline) {
+			t.Fatalf("the lease never ran out: %+v", answer)
+		}
+	}
+	leased.Gives(clientstest.Op("release", "2", "6"), history.Fail, "not held")
+	leased.Gives(clientstest.Op("acquire", "1", "8"), history.Fail, "is held")
 }
 
 func TestEtcdErrors(t *testing.T) {

@@ -25,6 +25,7 @@ type keyValue struct {
 	Key      []byte `json:"key"`
 	Value    []byte `json:"value"`
 	Revision int64  `json:"mod_revision,string,omitempty"`
+	Lease    string `json:"lease,omitempty"`
 }
 
 // A comparison demands that a key's Target equals the field of that kind.
@@ -72,6 +73,7 @@ type response struct {
 	Leader string `json:"leader"`
 	Term   uint64 `json:"raftTerm,string"`
 	Token  string `json:"token"`
+	Lease  string `json:"ID"`
 	// Message is an error's.
 	Message string `json:"message"`
 }

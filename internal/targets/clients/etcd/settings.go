@@ -2,10 +2,12 @@ package etcd
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/targets/clients/httpconn"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // Kind is the client as test files name it.
@@ -13,17 +15,21 @@ var Kind = client.NewKind[Settings]("etcd", "The built-in client for etcd.")
 
 // Settings are what a test file says under etcd.
 type Settings struct {
-	Port         spec.Port   `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
-	Serializable bool        `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
-	TLS          bool        `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
-	User         string      `yaml:"user,omitempty" doc:"The user to authenticate as."`
-	Password     spec.Secret `yaml:"password,omitempty" doc:"That user's password, as {{env \"NAME\"}}."`
+	Port         spec.Port     `yaml:"port,omitempty" doc:"The client port; 2379 by default."`
+	Serializable bool          `yaml:"serializable,omitempty" doc:"Read from the node's own copy, without asking a quorum."`
+	TLS          bool          `yaml:"tls,omitempty" doc:"Speak TLS, trusting any certificate."`
+	User         string        `yaml:"user,omitempty" doc:"The user to authenticate as."`
+	Password     spec.Secret   `yaml:"password,omitempty" doc:"That user's password, as {{env \"NAME\"}}."`
+	Lease        text.Duration `yaml:"lease,omitempty" doc:"Hold each lock with a lease of so many seconds, as etcd's own locks do; by default a lock never expires."`
 }
 
-// Validate refuses a password that would not be used.
+// Validate refuses a setting that etcd would not use as it is given.
 func (s *Settings) Validate() error {
 	if s.Password != "" && s.User == "" {
 		return spec.Errorf("password", "a password needs a user")
+	}
+	if s.Lease < 0 || s.Lease.D()%time.Second != 0 {
+		return spec.Errorf("lease", "etcd's leases last a whole number of seconds, not %v", s.Lease)
 	}
 	return nil
 }
