@@ -118,6 +118,9 @@ func outputPipe() (r, w *os.File, err error) {
 func (a *agent) command(process Process) (*exec.Cmd, error) {
 	cmd := exec.Command(process.Argv[0], process.Argv[1:]...)
 	cmd.Dir, cmd.SysProcAttr = cmp.Or(process.Dir, a.folder.work), &syscall.SysProcAttr{}
+	if err := makeDirs(cmd.Dir); err != nil { // Docker too makes a missing one
+		return nil, err
+	}
 	cmd.Env = cmd.Environ()
 	if user := a.user.Load(); user != nil && !process.Privileged {
 		user.apply(cmd)

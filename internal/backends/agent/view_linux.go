@@ -40,6 +40,9 @@ func newView(s *hostSetup) (*view, error) {
 		}
 		v.canMount = hasCapability(unix.CAP_SYS_ADMIN)
 	}
+	if s.Kind == backend.Container && v.canMount {
+		v.canMount = unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, "") == nil // AppArmor may forbid it all the same
+	}
 	if len(s.Private) > 0 && s.Kind != backend.Container && !v.canMount {
 		return nil, errors.New("private folders need a mount namespace, which this host does not allow")
 	}

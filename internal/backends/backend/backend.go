@@ -31,6 +31,8 @@ type Config struct {
 	// backend whose hosts are all alike may ignore both, and both may be nil.
 	Roles  []*Role
 	RoleOf func(node string) *Role
+	// Disks says that the agents will mount a FUSE file system, for disk faults.
+	Disks bool
 	// Say tells the user of slow work, such as pulling an image.
 	Say func(message string)
 }

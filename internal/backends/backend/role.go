@@ -28,6 +28,9 @@ type Role struct {
 	// The rest is for containers. Image or Build replaces the backend's own setting.
 	Image string
 	Build *Build
+	// Server says that the node is a server, which may expect the rights that
+	// `docker run` would give it, above all to become another user.
+	Server bool
 	// AsIs says that the node runs its image's own entry point.
 	AsIs bool
 	// Volumes are the node's own folders too, and begin with what the image has there.

@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -50,7 +51,7 @@ func machine() string {
 // A kind of object. They are removed in this order, since each may use the later ones.
 type kind string
 
-var kinds = []kind{"container", "volume", "network", "image"}
+var kinds = []kind{"container", "volume", "network", "image", "base"}
 
 type object struct {
 	kind    kind
@@ -78,9 +79,17 @@ func list(ctx context.Context, engine *client.Client, label string) ([]object, e
 	}
 	for _, i := range images {
 		// An image that someone committed from a node has the labels too, but not the name.
-		if name := "faultline-" + i.Labels[runLabel] + ":latest"; slices.Contains(i.RepoTags, name) {
-			objects = append(objects, object{"image", i.Labels, false, func(ctx context.Context) error {
-				_, err := engine.ImageRemove(ctx, name, image.RemoveOptions{})
+		for _, name := range i.RepoTags {
+			if !strings.HasPrefix(name, "faultline-"+i.Labels[runLabel]) {
+				continue
+			}
+			// Only a base that the run built takes the unnamed images beneath it along.
+			k, built := kind("image"), strings.HasSuffix(name, builtSuffix+":latest")
+			if built {
+				k = "base"
+			}
+			objects = append(objects, object{k, i.Labels, false, func(ctx context.Context) error {
+				_, err := engine.ImageRemove(ctx, name, image.RemoveOptions{PruneChildren: built})
 				return err
 			}})
 		}
@@ -167,5 +176,5 @@ func count(objects []object) string {
 	for _, o := range objects {
 		counts[o.kind]++
 	}
-	return fmt.Sprintf("containers %d, volumes %d, networks %d, images %d", counts["container"], counts["volume"], counts["network"], counts["image"])
+	return fmt.Sprintf("containers %d, volumes %d, networks %d, images %d", counts["container"], counts["volume"], counts["network"], counts["image"]+counts["base"])
 }

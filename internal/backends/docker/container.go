@@ -8,9 +8,7 @@ import (
 	"maps"
 	"net"
 	"net/netip"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/containerd/errdefs"
 	"github.com/docker/docker/api/types/container"
@@ -20,6 +18,7 @@ import (
 
 	"github.com/faultline/faultline/internal/backends/backend"
 	"github.com/faultline/faultline/internal/backends/stdio"
+	"github.com/faultline/faultline/internal/spec"
 )
 
 func (r *run) Add(ctx context.Context, node string) (backend.Host, error) {
@@ -33,63 +32,51 @@ func (r *run) Add(ctx context.Context, node string) (backend.Host, error) {
 	}
 	ctx, cancel := toTheEnd(ctx)
 	defer cancel()
-	id, err := r.create(ctx, node)
+	role := r.config.RoleOf(node)
+	host := backend.Host{Kind: backend.Container, Dir: dataDir + "/node", Paths: r.images[role].paths, Image: r.images[role].forRole(role)}
+	id, err := r.create(ctx, node, role, &host)
 	if err != nil {
 		return backend.Host{}, fmt.Errorf("cannot make a container for %s: %w", node, err)
 	}
-	host := backend.Host{Kind: backend.Container, Dir: dataDir + "/node", Paths: r.paths, Release: func() error {
+	host.Release = func() error {
 		ctx, cancel := toTheEnd(ctx)
 		defer cancel()
 		return removeContainer(ctx, r.engine, id)
-	}}
+	}
 	if err := r.start(ctx, id, &host); err != nil {
 		return backend.Host{}, errors.Join(fmt.Errorf("cannot start the container of %s: %w", node, err), host.Release())
 	}
 	return host, nil
 }
 
-var validHostname = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9-]{0,62}$`)
-
-func (r *run) create(ctx context.Context, node string) (string, error) {
+func (r *run) create(ctx context.Context, node string, role *backend.Role, host *backend.Host) (string, error) {
 	config := &container.Config{
-		Image: r.name, Entrypoint: []string{agentPath}, Cmd: []string{backend.AgentCommand},
+		Image: r.images[role].name, Entrypoint: []string{agentPath}, Cmd: []string{backend.AgentCommand},
 		User: "0:0", Labels: maps.Clone(r.labels),
 		// With StdinOnce the agent's input closes when the controller goes.
 		OpenStdin: true, StdinOnce: true, AttachStdin: true, AttachStdout: true, AttachStderr: true,
 		Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
 	}
 	config.Labels[nodeLabel] = node
-	if validHostname.MatchString(node) {
+	if spec.IsHostName(node) {
 		config.Hostname = node
 	}
-	host := &container.HostConfig{
+	settings := &container.HostConfig{
 		NetworkMode: container.NetworkMode(r.name),
 		AutoRemove:  true,
 		Init:        new(false),
-		CapDrop:     []string{"ALL"},
-		CapAdd:      capabilities(r.settings.Capabilities),
-		SecurityOpt: []string{"no-new-privileges"},
 		// The engine must not keep a copy of the agent's stream.
 		LogConfig: container.LogConfig{Type: "none"},
-		// A volume gives the node's data a real file system, and not the image's layers.
-		Mounts: []mount.Mount{{Type: mount.TypeVolume, Target: dataDir, VolumeOptions: &mount.VolumeOptions{Labels: r.labels}}},
 	}
-	created, err := r.engine.ContainerCreate(ctx, config, host, nil, nil, fmt.Sprint(r.name, "-", r.count.Add(1)))
+	host.Withheld = r.grantRights(settings, role)
+	// A volume gives the node's data a real file system, and not the image's layers.
+	folders := slices.Concat([]string{dataDir}, host.Image.Volumes, role.Private)
+	slices.Sort(folders)
+	for _, folder := range slices.Compact(folders) {
+		settings.Mounts = append(settings.Mounts, mount.Mount{Type: mount.TypeVolume, Target: folder, VolumeOptions: &mount.VolumeOptions{Labels: r.labels}})
+	}
+	created, err := r.engine.ContainerCreate(ctx, config, settings, nil, nil, fmt.Sprint(r.name, "-", r.count.Add(1)))
 	return created.ID, err
-}
-
-// capabilities returns what the agent needs, with what the test asks for.
-func capabilities(asked []string) []string {
-	all := []string{"NET_ADMIN", "NET_RAW"}
-	for _, name := range asked {
-		all = append(all, strings.TrimPrefix(strings.ToUpper(name), "CAP_"))
-	}
-	if slices.Contains(all, "SETUID") {
-		// The agent must still signal, trace and clean up after a node that becomes another user.
-		all = append(all, "KILL", "SYS_PTRACE", "DAC_OVERRIDE", "FOWNER")
-	}
-	slices.Sort(all)
-	return slices.Compact(all)
 }
 
 // start attaches first, so that none of the agent's output is missed.

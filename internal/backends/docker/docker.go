@@ -1,13 +1,16 @@
 // Package docker runs each node in a container, on an internal network of the run's own.
+//
+// A container's first process is always the agent, which starts the node. So a run
+// makes an image of its own from each base, which is an image that the test names or
+// builds, or nothing. That image has the agent and the test's files on top, and what
+// the base says about running it is handed to the node's driver as a backend.Image.
 package docker
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,9 +20,7 @@ import (
 	"github.com/docker/docker/client"
 
 	"github.com/faultline/faultline/internal/backends/backend"
-	"github.com/faultline/faultline/internal/backends/tunnel"
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/text"
 )
 
 // requestTimeout bounds a request that must run to its end even after Ctrl-C:
@@ -30,9 +31,9 @@ type run struct {
 	engine   *client.Client
 	config   backend.Config
 	settings spec.Docker
-	name     string // of the network and the image, and the start of each container's
+	name     string // of the network, and the start of each image's and container's
 	labels   map[string]string
-	paths    map[string]string
+	images   map[*backend.Role]*runImage
 	count    atomic.Int64
 	// adding is held for reading while a container is being made, so that Close misses none.
 	adding sync.RWMutex
@@ -46,11 +47,15 @@ func Opener(settings *spec.Docker) backend.Opener {
 		if err != nil {
 			return nil, err
 		}
+		if len(config.Roles) == 0 {
+			only := &backend.Role{Uploads: config.Uploads}
+			config.Roles, config.RoleOf = []*backend.Role{only}, func(string) *backend.Role { return only }
+		}
 		r := &run{engine: engine, config: config, name: "faultline-" + config.RunID, labels: labelsFor(config.RunID)}
 		if settings != nil {
 			r.settings = *settings
 		}
-		if err = r.buildImage(ctx, version.Arch); err == nil {
+		if err = r.makeImages(ctx, version.Arch); err == nil {
 			err = r.createNetwork(ctx)
 		}
 		if err != nil {
@@ -75,15 +80,9 @@ var ErrUnreachable = errors.New("cannot reach Docker")
 
 func connect(ctx context.Context) (*client.Client, types.Version, error) {
 	var version types.Version
-	options := []client.Opt{client.FromEnv, client.WithAPIVersionNegotiation()}
-	if host := os.Getenv(client.EnvOverrideHost); strings.HasPrefix(host, "ssh://") {
-		options = append(options, client.WithDialContext(func(context.Context, string, string) (net.Conn, error) {
-			return tunnel.Open(text.ShellWords("ssh", "-T", "--", host, "docker", "system", "dial-stdio")) // as Docker's own command does
-		}))
-	}
-	engine, err := client.NewClientWithOpts(options...)
+	engine, advice, err := newClient()
 	if err != nil {
-		return nil, version, fmt.Errorf("cannot use DOCKER_HOST or DOCKER_CERT_PATH: %w", err)
+		return nil, version, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
@@ -93,8 +92,7 @@ func connect(ctx context.Context) (*client.Client, types.Version, error) {
 		err = fmt.Errorf("%w at %s: permission denied; join the group docker (sudo usermod -aG docker $USER) and log in again",
 			ErrUnreachable, engine.DaemonHost())
 	case err != nil:
-		err = fmt.Errorf("%w at %s; start it, or set DOCKER_HOST to the endpoint that `docker context ls` shows (%w)",
-			ErrUnreachable, engine.DaemonHost(), err)
+		err = fmt.Errorf("%w at %s; %s (%w)", ErrUnreachable, engine.DaemonHost(), advice, err)
 	case version.Os != "linux":
 		err = fmt.Errorf("this Docker runs %s containers; switch it to Linux containers", version.Os)
 	}

@@ -71,7 +71,7 @@ func TestTheUsersImageRunsWithFewRights(t *testing.T) {
 	client, err := agent.Connect(t.Context(), host, time.Now(), agent.Setup{}, agent.Handlers{Event: func(agent.Event) {}})
 	check(t, err)
 	const netAdminAndNetRaw = "0000000000003000"
-	if output, err := client.Run(t.Context(), agent.Process{Argv: []string{base.paths[script]}}); !strings.Contains(output, netAdminAndNetRaw) {
+	if output, err := client.Run(t.Context(), agent.Process{Argv: []string{uploadsDir + "/script"}}); !strings.Contains(output, netAdminAndNetRaw) {
 		t.Errorf("got %q, %v", output, err)
 	}
 	details, err := base.engine.ContainerInspect(t.Context(), r.name+"-1")

@@ -3,22 +3,20 @@ package docker
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
+	"io/fs"
 	"path"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/containerd/errdefs"
 	"github.com/docker/docker/api/types/container"
 	"github.com/docker/docker/api/types/image"
 	"github.com/docker/docker/pkg/jsonmessage"
-	"github.com/dustin/go-humanize"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/faultline/faultline/internal/backends/backend"
 	"github.com/faultline/faultline/internal/backends/deploy"
 )
 
@@ -27,49 +25,116 @@ const (
 	agentPath   = "/faultline/bin/faultline"
 	agentLibs   = "/.f"
 	uploadsDir  = "/faultline/files"
+	copiesDir   = "/faultline/copies"
 	dataDir     = "/faultline/data"
 	defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 )
 
-// buildImage makes the run's image: the agent and the uploads, on top of the
-// user's image or of nothing.
-func (r *run) buildImage(ctx context.Context, arch string) error {
+const imagesAtOnce = 4
+
+// A runImage is an image that the run makes for all the roles that have one base.
+type runImage struct {
+	name string
+	// The base is an image's name, or else a build, or else nothing.
+	base  string
+	build *backend.Build
+	roles []*backend.Role
+
+	// described is what the base says about running it.
+	described backend.Image
+	// paths and copies say where the roles' uploads and copies are, by their paths on the controller.
+	paths, copies map[string]string
+}
+
+func (r *run) makeImages(ctx context.Context, arch string) error {
 	agent, err := deploy.Agent(string(r.settings.Agent), r.config.Executable, arch)
 	if err != nil {
 		return err
 	}
-	contents, err := newLayer(agent)
-	if err != nil {
-		return err
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(imagesAtOnce)
+	for _, made := range r.planImages() {
+		group.Go(func() error {
+			contents, err := newLayer(agent)
+			switch {
+			case err != nil:
+				return err
+			case made.base == "" && made.build == nil:
+				return r.makeFromNothing(ctx, made, contents)
+			}
+			return r.makeOnBase(ctx, made, contents)
+		})
 	}
-	if r.settings.Image == "" {
-		return r.buildFromNothing(ctx, contents)
-	}
-	return r.buildOnImage(ctx, contents)
+	return group.Wait()
 }
 
-// addUploads adds the test's files, but not a command that the image has.
-func (r *run) addUploads(contents *layer, imageHas func(command string) bool) error {
-	r.paths = map[string]string{}
-	for _, upload := range r.config.Uploads {
-		switch {
-		case upload.Command != "" && imageHas(upload.Command):
-		case upload.Path == "":
-			return fmt.Errorf("the program %s is neither in the image nor on this machine's PATH", upload.Command)
-		case upload.Path == r.config.Executable:
-			r.paths[upload.Path] = agentPath
-		default:
-			r.paths[upload.Path] = path.Join(uploadsDir, filepath.Base(upload.Path))
-			if err := contents.addUpload(upload.Path, r.paths[upload.Path]); err != nil {
+// planImages groups the roles by their bases.
+func (r *run) planImages() (all []*runImage) {
+	r.images = map[*backend.Role]*runImage{}
+	for _, role := range r.config.Roles {
+		wanted := &runImage{name: r.name, build: role.Build, paths: map[string]string{}, copies: map[string]string{}}
+		if role.Build == nil {
+			wanted.base = cmp.Or(role.Image, r.settings.Image)
+		}
+		i := slices.IndexFunc(all, func(other *runImage) bool {
+			return other.base == wanted.base && reflect.DeepEqual(other.build, wanted.build)
+		})
+		if i < 0 {
+			if i, all = len(all), append(all, wanted); i > 0 {
+				wanted.name += fmt.Sprint("-", i+1)
+			}
+		}
+		all[i].roles, r.images[role] = append(all[i].roles, role), all[i]
+	}
+	return all
+}
+
+// fill adds what the roles need to the layer, less the commands and folders that the base has.
+func (made *runImage) fill(contents *layer, executable, searchPath string, baseHas func(path string) bool) error {
+	hasCommand := func(name string) bool {
+		return slices.ContainsFunc(strings.Split(searchPath, ":"), func(dir string) bool { return baseHas(path.Join(dir, name)) })
+	}
+	for _, role := range made.roles {
+		for _, upload := range role.Uploads {
+			if made.paths[upload.Path] != "" || upload.Command != "" && hasCommand(upload.Command) {
+				continue
+			}
+			if err := made.addUpload(contents, upload, executable); err != nil {
 				return err
+			}
+		}
+		for _, c := range role.Copies {
+			if made.copies[c.From] != "" {
+				continue
+			}
+			made.copies[c.From] = fmt.Sprint(copiesDir, "/", len(made.copies)+1)
+			if err := contents.addCopy(c.From, made.copies[c.From]); err != nil {
+				return err
+			}
+		}
+		for _, folder := range role.Private {
+			if !baseHas(folder) { // Docker would make it for root alone
+				contents.entries[folder] = entry{mode: fs.ModeDir | 0o777}
 			}
 		}
 	}
 	return nil
 }
 
-func (r *run) buildFromNothing(ctx context.Context, contents *layer) error {
-	if err := r.addUploads(contents, func(string) bool { return false }); err != nil {
+func (made *runImage) addUpload(contents *layer, upload backend.Upload, executable string) error {
+	switch upload.Path {
+	case "":
+		return fmt.Errorf("the program %s is neither in the image nor on this machine's PATH", upload.Command)
+	case executable:
+		made.paths[upload.Path] = agentPath
+		return nil
+	}
+	made.paths[upload.Path] = path.Join(uploadsDir, filepath.Base(upload.Path))
+	return contents.addUpload(upload.Path, made.paths[upload.Path])
+}
+
+func (r *run) makeFromNothing(ctx context.Context, made *runImage, contents *layer) error {
+	if err := made.fill(contents, r.config.Executable, "", func(string) bool { return false }); err != nil {
 		return err
 	}
 	libraryDirs, err := contents.addSystem()
@@ -87,7 +152,7 @@ func (r *run) buildFromNothing(ctx context.Context, contents *layer) error {
 	defer cancel()
 	archive := contents.archive()
 	defer archive.Close()
-	answer, err := r.engine.ImageImport(ctx, image.ImportSource{Source: archive, SourceName: "-"}, r.name, image.ImportOptions{Changes: changes})
+	answer, err := r.engine.ImageImport(ctx, image.ImportSource{Source: archive, SourceName: "-"}, made.name, image.ImportOptions{Changes: changes})
 	if err == nil {
 		err = follow(answer, func(jsonmessage.JSONMessage) {})
 	}
@@ -97,23 +162,28 @@ func (r *run) buildFromNothing(ctx context.Context, contents *layer) error {
 	return nil
 }
 
-func (r *run) buildOnImage(ctx context.Context, contents *layer) error {
-	base, err := r.fetch(ctx, r.settings.Image)
+func (r *run) makeOnBase(ctx context.Context, made *runImage, contents *layer) error {
+	if made.build != nil {
+		made.base = made.name + builtSuffix
+		if err := r.build(ctx, made.build, made.base); err != nil {
+			return err
+		}
+	}
+	base, err := r.fetch(ctx, made.base)
 	if err != nil {
 		return err
 	}
+	made.described = describe(base)
 	ctx, cancel := toTheEnd(ctx)
 	defer cancel()
 	config := &container.Config{Image: base.ID, Entrypoint: []string{agentPath}, Labels: r.labels}
-	draft, err := r.engine.ContainerCreate(ctx, config, &container.HostConfig{NetworkMode: "none"}, nil, nil, r.name+"-draft")
+	draft, err := r.engine.ContainerCreate(ctx, config, &container.HostConfig{NetworkMode: "none"}, nil, nil, made.name+"-draft")
 	if err != nil {
-		return fmt.Errorf("cannot make a container from %s: %w", r.settings.Image, err)
+		return fmt.Errorf("cannot make a container from %s: %w", made.base, err)
 	}
-	err = r.addUploads(contents, func(command string) bool {
-		return slices.ContainsFunc(searchPath(base), func(dir string) bool {
-			_, err := r.engine.ContainerStatPath(ctx, draft.ID, path.Join(dir, command))
-			return err == nil
-		})
+	err = made.fill(contents, r.config.Executable, cmp.Or(variable(base, "PATH"), defaultPath), func(path string) bool {
+		_, err := r.engine.ContainerStatPath(ctx, draft.ID, path)
+		return err == nil
 	})
 	if err != nil {
 		return err
@@ -121,80 +191,25 @@ func (r *run) buildOnImage(ctx context.Context, contents *layer) error {
 	archive := contents.archive()
 	defer archive.Close()
 	if err = r.engine.CopyToContainer(ctx, draft.ID, "/", archive, container.CopyToContainerOptions{}); err == nil {
-		_, err = r.engine.ContainerCommit(ctx, draft.ID, container.CommitOptions{Reference: r.name, Config: config})
+		_, err = r.engine.ContainerCommit(ctx, draft.ID, container.CommitOptions{Reference: made.name, Config: config})
 	}
 	if err != nil {
-		return fmt.Errorf("cannot add the uploads to %s: %w", r.settings.Image, err)
+		return fmt.Errorf("cannot add the uploads to %s: %w", made.base, err)
 	}
 	return removeContainer(ctx, r.engine, draft.ID)
 }
 
-func searchPath(details image.InspectResponse) []string {
-	var dirs string
-	if details.Config != nil {
-		for _, variable := range details.Config.Env {
-			if value, found := strings.CutPrefix(variable, "PATH="); found {
-				dirs = value
-			}
-		}
+// forRole returns what a role's driver and agent need to know of the image.
+func (made *runImage) forRole(role *backend.Role) *backend.Image {
+	described := made.described
+	described.Volumes = slices.Concat(described.Volumes, role.Volumes)
+	for i, folder := range described.Volumes {
+		described.Volumes[i] = path.Join("/", folder)
 	}
-	return strings.Split(cmp.Or(dirs, defaultPath), ":")
-}
-
-// fetch pulls an image, unless the engine has it.
-func (r *run) fetch(ctx context.Context, name string) (image.InspectResponse, error) {
-	details, err := r.engine.ImageInspect(ctx, name)
-	if errdefs.IsNotFound(err) {
-		r.config.Say("pulling " + name)
-		var answer io.ReadCloser
-		if answer, err = r.engine.ImagePull(ctx, name, image.PullOptions{}); err == nil {
-			err = follow(answer, r.pullProgress(name))
-		}
-		if err != nil {
-			return details, fmt.Errorf("cannot pull %s (if it needs a login, use docker pull first): %w", name, err)
-		}
-		details, err = r.engine.ImageInspect(ctx, name)
+	slices.Sort(described.Volumes)
+	described.Volumes = slices.Compact(described.Volumes)
+	for _, c := range role.Copies {
+		described.Copies = append(described.Copies, backend.Copy{From: made.copies[c.From], To: c.To})
 	}
-	if err != nil {
-		return details, fmt.Errorf("cannot use the image %s: %w", name, err)
-	}
-	return details, nil
-}
-
-func (r *run) pullProgress(name string) func(jsonmessage.JSONMessage) {
-	layers := map[string]jsonmessage.JSONProgress{}
-	var said time.Time
-	return func(message jsonmessage.JSONMessage) {
-		if message.Status != "Downloading" || message.Progress == nil {
-			return
-		}
-		layers[message.ID] = *message.Progress
-		if time.Since(said) < 2*time.Second {
-			return
-		}
-		said = time.Now()
-		var current, total int64
-		for _, progress := range layers {
-			current, total = current+progress.Current, total+max(progress.Total, progress.Current)
-		}
-		r.config.Say(fmt.Sprintf("pulling %s: %s of %s", name, humanize.Bytes(uint64(current)), humanize.Bytes(uint64(total))))
-	}
-}
-
-// follow reads a stream of progress to its end. The engine has already answered
-// 200 when it begins, and reports a failure inside it.
-func follow(answer io.ReadCloser, progress func(jsonmessage.JSONMessage)) error {
-	defer answer.Close()
-	for decoder := json.NewDecoder(answer); ; {
-		var message jsonmessage.JSONMessage
-		switch err := decoder.Decode(&message); {
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
-			return err
-		case message.Error != nil:
-			return message.Error
-		}
-		progress(message)
-	}
+	return &described
 }

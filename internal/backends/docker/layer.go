@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/faultline/faultline/internal/backends/deploy"
 )
@@ -35,6 +36,8 @@ type entry struct {
 	source string
 	data   []byte
 	link   string
+	// uid and gid are the owner, who is root but for a copy.
+	uid, gid int
 }
 
 func newLayer(agent deploy.Program) (*layer, error) {
@@ -76,6 +79,32 @@ func (l *layer) addUpload(source, target string) error {
 	return nil
 }
 
+// addCopy adds a file or a folder with its modes and owners, as a bind mount would show it.
+func (l *layer) addCopy(source, target string) error {
+	files, err := deploy.List(source, target)
+	for _, file := range files {
+		added := entry{mode: file.Info.Mode().Type() | file.Mode(), source: file.Source}
+		if header, err := tar.FileInfoHeader(file.Info, ""); err == nil {
+			added.uid, added.gid = header.Uid, header.Gid
+		}
+		l.entries[file.Target] = added
+	}
+	return err
+}
+
+// accounts returns the names and ids in the controller's /etc/passwd or /etc/group, so
+// that a node can run as the user whom its package made. Each is written out by format.
+func accounts(file, root, format string, ids int) []byte {
+	all := []byte(root)
+	content, _ := os.ReadFile(file)
+	for line := range strings.Lines(string(content)) {
+		if fields := strings.Split(line, ":"); len(fields) > 2+ids && fields[2] != "0" && !strings.HasPrefix(line, "#") {
+			all = fmt.Appendf(all, format, fields[0], strings.Join(fields[2:2+ids], ":"))
+		}
+	}
+	return all
+}
+
 // addSystem adds what the uploads need in an image that has nothing else, and
 // returns the folders of their libraries.
 func (l *layer) addSystem() ([]string, error) {
@@ -83,8 +112,8 @@ func (l *layer) addSystem() ([]string, error) {
 		"/tmp":        {mode: fs.ModeDir | fs.ModeSticky | 0o777},
 		"/root":       {mode: fs.ModeDir | 0o700},
 		"/usr/bin":    {mode: fs.ModeSymlink | 0o777, link: "../bin"},
-		"/etc/passwd": {mode: 0o644, data: []byte("root:x:0:0:root:/root:/bin/sh\n")},
-		"/etc/group":  {mode: 0o644, data: []byte("root:x:0:\n")},
+		"/etc/passwd": {mode: 0o644, data: accounts("/etc/passwd", "root:x:0:0:root:/root:/bin/sh\n", "%s:x:%s::/tmp:/bin/sh\n", 2)},
+		"/etc/group":  {mode: 0o644, data: accounts("/etc/group", "root:x:0:\n", "%s:x:%s:\n", 1)},
 	})
 	if len(l.programs) > 0 {
 		l.addTools()
@@ -124,7 +153,7 @@ func (l *layer) addTools() {
 	}
 }
 
-// archive streams the layer as a tar file, in which root owns everything.
+// archive streams the layer as a tar file.
 func (l *layer) archive() io.ReadCloser {
 	reader, writer := io.Pipe()
 	go func() {
@@ -141,7 +170,7 @@ func (l *layer) archive() io.ReadCloser {
 }
 
 func (e entry) write(archive *tar.Writer, name string) error {
-	header := &tar.Header{Name: name, Mode: int64(e.mode.Perm()), Size: int64(len(e.data)), Linkname: e.link}
+	header := &tar.Header{Name: name, Mode: int64(e.mode.Perm()), Size: int64(len(e.data)), Linkname: e.link, Uid: e.uid, Gid: e.gid}
 	if e.mode&fs.ModeSticky != 0 {
 		header.Mode |= 0o1000
 	}

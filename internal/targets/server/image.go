@@ -30,7 +30,7 @@ func (s *server) describeContainer(r *role) error {
 		return nil
 	}
 	container := &r.hosted.Role
-	container.Image, container.AsIs, container.Volumes = r.Image, r.RunsImage(), plain(r.Volumes)
+	container.Server, container.AsIs, container.Image, container.Volumes = true, r.RunsImage(), r.Image, plain(r.Volumes)
 	for i, c := range r.Copy {
 		from, err := filepath.Abs(string(cmp.Or(c.From, c.Secret)))
 		if _, statErr := os.Stat(from); cmp.Or(err, statErr) != nil {
