@@ -28,7 +28,8 @@
 //   - The log stream brings the node's output. It is separate so that a flood of
 //     output cannot delay an answer.
 //   - Each further stream serves one request: a TCP connection to open from the host
-//     (Dial), or a command to run to its end (Run). These do not wait for each other.
+//     (Dial), a command to run to its end (Run), or the wait for a crash's moment (Aim).
+//     These do not wait for each other.
 //
 // # An example
 //

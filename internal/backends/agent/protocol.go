@@ -199,9 +199,10 @@ type answer struct {
 }
 
 // A request is the first thing on each stream after the control and log streams.
-// It has an address to connect to, or else a command to run.
+// It has an address to connect to, a moment to aim at, or else a command to run.
 type request struct {
 	Dial string
+	Aim  nemesis.Aim
 	Run  Process
 }
 

@@ -47,6 +47,10 @@ func (a *agent) serveStream(stream net.Conn) {
 		Splice(stream, conn)
 		return
 	}
+	if r.Aim.Moment != "" {
+		_ = writeFrame(stream, answer{Text: a.aim(r.Aim).Encode()}) // the controller may have stopped waiting
+		return
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() {
 		_, _ = io.Copy(io.Discard, stream)

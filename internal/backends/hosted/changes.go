@@ -29,14 +29,18 @@ func (c *Cluster) Apply(change cluster.Change) {
 	}
 	// missed holds, for each node, why a fault did nothing there.
 	missed := make([]string, len(change.Nodes))
+	hits := make([]string, len(change.Nodes))
 	for i, name := range change.Nodes {
 		n := c.find(name)
 		if change.Action == cluster.Add && n == nil {
 			n = c.addNode(name, false)
 		}
 		if n != nil {
-			results = append(results, n.changes.add(&c.work, func() error {
-				err := n.apply(c.ctx, change)
+			results = append(results, n.changes.add(&c.work, func() (err error) {
+				if hits[i], err = n.awaitAim(c.ctx, change); err != nil {
+					return err
+				}
+				err = n.apply(c.ctx, change)
 				if miss, ok := errors.AsType[*Missed](err); ok {
 					missed[i], err = "on "+name+": "+miss.Why, nil
 				}
@@ -56,7 +60,7 @@ func (c *Cluster) Apply(change cluster.Change) {
 		case cluster.CheckReady:
 			applied.Text = c.findUnready()
 		default:
-			applied.Text = cmp.Or(missed...)
+			applied.Text = cmp.Or(describeHits(change.Nodes, hits), cmp.Or(missed...))
 		}
 		c.emit(applied)
 	})
