@@ -62,7 +62,7 @@ func Resolve(test spec.Test) (*Plan, error) { return ResolveWith(test, Parts{}) 
 // ResolveWith is Resolve with some parts given, not looked up.
 func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
 	p := &Plan{Test: test, Parts: parts, Notes: slices.Clone(test.Notes)}
-	for _, step := range []func() error{p.findSystem, p.findWorkload, p.findKinds, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkNeeds, p.tryParts} {
+	for _, step := range []func() error{p.findSystem, p.findWorkload, p.findKinds, p.castRoles, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkNeeds, p.tryParts} {
 		if err := step(); err != nil {
 			return nil, test.Source.Locate(spec.Blame("", err))
 		}
