@@ -16,6 +16,7 @@ import (
 func shrinkCommand() *cobra.Command {
 	var flags outputFlags
 	var budget text.Duration
+	var exact bool
 	command := &cobra.Command{
 		Use:   "shrink RUN",
 		Short: "Cut a failing run down to its essence",
@@ -24,8 +25,9 @@ while the same anomaly still shows and the system is asked to survive no more
 than before. The result is an ordinary run folder, whose test.yaml can be
 committed as a regression test.
 
-On sim this is exact. On real backends each candidate is run several times, and
-the result says how often it fails.`,
+On sim and exact, one run decides each step. A failure from a real backend is
+first sought on exact and shrunk there, and the result says how often it fails on
+the original backend. Failing that, each step is run several times in real time.`,
 		Example: `  faultline shrink runs/latest
   faultline shrink runs/latest --budget 30m --out stale-read`,
 		Args: cobra.ExactArgs(1),
@@ -34,9 +36,11 @@ the result says how often it fails.`,
 				return spec.Errorf("", "--budget: the value must be above 0")
 			}
 			progress, stop := terminal.WatchShrink(os.Stderr)
-			result, err := shrink.Folder(command.Context(), args[0], shrink.Options{
-				NewDir: flags.dir, Budget: budget.D(), Progress: progress,
-			})
+			options := shrink.Options{NewDir: flags.dir, Budget: budget.D(), Progress: progress}
+			if command.Flags().Changed("exact") {
+				options.Exact = &exact
+			}
+			result, err := shrink.Folder(command.Context(), args[0], options)
 			if stop(); errors.Is(err, shrink.ErrNotReproduced) {
 				terminal.New(os.Stderr).Linef("faultline: %s was not shrunk: %v", args[0], err)
 				return exitStatus(exitUnknown)
@@ -54,7 +58,8 @@ the result says how often it fails.`,
 		},
 	}
 	flags.add(command)
-	command.Flags().Var(&budget, "budget", "the most time to take (default 2m on sim, else 10m)")
+	command.Flags().Var(&budget, "budget", "the most time to take (default 2m on sim and exact, else 10m)")
 	command.Flags().Lookup("budget").DefValue = "0"
+	command.Flags().BoolVar(&exact, "exact", false, "seek a real failure on exact first; by default, unless that would run commands meant for docker or ssh here")
 	return command
 }

@@ -2,6 +2,7 @@ package shrink
 
 import (
 	"slices"
+	"time"
 
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/run/resolve"
@@ -52,17 +53,22 @@ type demands map[nemesis.Kind]reach
 
 const overlapping nemesis.Kind = ""
 
-func demandsOf(plan *resolve.Plan) demands {
+func demandsOf(plan *resolve.Plan, schedule nemesis.Schedule, load time.Duration) demands {
 	type strike struct {
 		nemesis.Fault
 		hit []string
 	}
-	most, load, nodes := demands{}, plan.Test.Duration.D(), len(plan.Founders)
+	most, nodes := demands{}, len(plan.Founders)
+	// marked holds the nodes that a kind has hit so far, where its effect may outlast it.
+	marked := map[nemesis.Kind]map[string]bool{}
 	var inForce []strike
-	for _, f := range plan.Schedule {
+	for _, f := range schedule {
 		inForce = slices.DeleteFunc(inForce, func(s strike) bool { return !s.Forever && s.End(load) <= f.At.D() })
 		inForce = append(inForce, strike{f, hitBy(f, plan.Founders)})
-		ofKind, ofSmall := map[string]bool{}, map[string]bool{}
+		if marked[f.Kind] == nil || !leavesMarks(plan.Kinds.Find(f.Kind)) {
+			marked[f.Kind] = map[string]bool{}
+		}
+		ofKind, ofSmall := marked[f.Kind], map[string]bool{}
 		for _, s := range inForce {
 			for _, node := range s.hit {
 				if s.Kind == f.Kind {
@@ -77,6 +83,33 @@ func demandsOf(plan *resolve.Plan) demands {
 		most[overlapping] = max(most[overlapping], reachOf(len(ofSmall), nodes))
 	}
 	return most
+}
+
+// leavesMarks reports whether a kind's victims may never be as they were. A test's own kind may do anything, such as wipe a disk.
+func leavesMarks(kind *nemesis.Definition) bool {
+	return kind.Damages || kind.Needs.Has(nemesis.NeedsCustom)
+}
+
+func plannedDemands(plan *resolve.Plan) demands {
+	return demandsOf(plan, plan.Schedule, plan.Test.Duration.D())
+}
+
+// metDemands returns what a run really asked, which differs from its plan where faults wait or are set off.
+func (f failure) metDemands() demands {
+	if allTimed(f.plan.Schedule) {
+		return plannedDemands(f.plan)
+	}
+	schedule, load := f.asItHappened()
+	return demandsOf(f.plan, schedule, load)
+}
+
+// longestFaults returns the length of the longest fault of each kind.
+func longestFaults(plan *resolve.Plan) map[nemesis.Kind]time.Duration {
+	longest := map[nemesis.Kind]time.Duration{}
+	for _, f := range plan.Schedule {
+		longest[f.Kind] = max(longest[f.Kind], f.End(plan.Test.Duration.D())-f.At.D())
+	}
+	return longest
 }
 
 func (d demands) within(limit demands) bool {

@@ -16,12 +16,6 @@ func (s *search) trySchedule(faults []nemesis.Fault) bool {
 	return s.try(func(t *spec.Test) { t.Schedule = append(nemesis.Schedule{}, faults...) })
 }
 
-func (f failure) faultsDuring(from, to time.Duration) []nemesis.Fault {
-	return slices.DeleteFunc(slices.Clone(f.plan.Schedule), func(fault nemesis.Fault) bool {
-		return fault.At.D() > to || fault.End(f.plan.Test.Duration.D()) < from
-	})
-}
-
 // focusFaults tries three guesses at the faults that matter: those in force when the
 // witness ends, those that overlap the witness, and the last one to start before its end.
 func (s *search) focusFaults() {
@@ -58,6 +52,18 @@ func (s *search) simplifyFaults() {
 		changed, f.MidSend = f.MidSend, false
 		return changed
 	})
+	// One exact run may hit the moment by luck, but the test would then seldom fail on real hosts.
+	if !s.exact || s.best.plan.Simulated() {
+		s.tune(func(f *nemesis.Fault) (changed bool) {
+			changed, f.Aim, f.Hold = f.Aim != "", "", 0
+			return changed
+		})
+	}
+	// Whether it is brief or optional means nothing to a fault that is needed.
+	s.tune(func(f *nemesis.Fault) (changed bool) {
+		changed, f.Brief, f.Optional = f.Brief || f.Optional, false, false
+		return changed
+	})
 }
 
 // shortenFaults halves each fault, from either end.
@@ -66,10 +72,11 @@ func (s *search) shortenFaults() {
 		s.tune(func(f *nemesis.Fault) bool {
 			length := f.End(s.best.plan.Test.Duration.D()) - f.At.D()
 			half := (length / 2).Truncate(time.Millisecond)
-			if f.Kind == nemesis.Churn || f.Forever || half < 2*s.grain() || f.Kind == nemesis.Crash && half < s.best.plan.Terms.Profile.Downtime {
+			kind := s.best.plan.Kinds.Find(f.Kind)
+			if kind.Instant || f.Forever || half < 2*s.grain() || kind.StopsNodes && half < s.best.plan.Terms.Profile.Downtime {
 				return false
 			}
-			if f.For = text.Duration(half); fromStart {
+			if f.For = text.Duration(half); fromStart && f.After == "" {
 				f.At += text.Duration(length - half)
 			}
 			return true

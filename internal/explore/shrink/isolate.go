@@ -24,7 +24,7 @@ const (
 // recurs, so that removing them one by one gets nowhere; yet one of them, given
 // room, causes it every time.
 func (s *search) isolate() {
-	all, load := s.best.plan.Schedule, s.best.plan.Test.Duration.D()
+	all, load := s.best.asItHappened()
 	_, failed := s.best.witnessSpan()
 	distance := func(f nemesis.Fault) time.Duration { return max(0, failed-f.End(load), 2*(f.At.D()-failed)) }
 	suspects := slices.SortedStableFunc(slices.Values(all), func(a, b nemesis.Fault) int {
@@ -40,7 +40,7 @@ func (s *search) isolate() {
 		}
 	}
 	for _, guess := range guesses {
-		if end := giveRoom(guess); len(guess) < len(all) && s.try(func(t *spec.Test) {
+		if end := s.giveRoom(guess); len(guess) < len(s.best.plan.Schedule) && s.try(func(t *spec.Test) {
 			t.Schedule, t.Turns, t.Duration = guess, nil, text.Duration(min(end, load))
 		}) {
 			return
@@ -49,12 +49,14 @@ func (s *search) isolate() {
 }
 
 // giveRoom moves the faults to the start of a run, and returns that run's length.
-func giveRoom(faults nemesis.Schedule) (end time.Duration) {
-	first := slices.MinFunc(faults, func(a, b nemesis.Fault) int { return cmp.Compare(a.At, b.At) }).At
+// A fault grows no longer than one of its kind was, since a system may rely on that bound.
+func (s *search) giveRoom(faults nemesis.Schedule) (end time.Duration) {
+	slices.SortStableFunc(faults, byTime)
+	first := faults[0].At
 	for i := range faults {
 		f := &faults[i]
 		if f.At += text.Duration(isolatedCalm) - first; f.For > 0 {
-			f.For = max(f.For, text.Duration(isolatedLength))
+			f.For = max(f.For, text.Duration(min(isolatedLength, s.longest[f.Kind])))
 		}
 		end = max(end, f.At.D()+max(f.For.D(), isolatedLength)+isolatedCalm)
 	}

@@ -23,14 +23,19 @@ func (s *search) tryTurns(numbers []int) bool {
 	return s.try(func(t *spec.Test) { t.Turns = spec.TurnsOf(numbers) })
 }
 
-// focusTurns guesses that only operations on the witness's keys matter.
+// focusTurns guesses that only the witness's own operations matter, or else those on its keys.
 func (s *search) focusTurns() {
-	keys := map[history.Value]bool{}
+	keys, lines := map[history.Value]bool{}, map[int]bool{}
 	for _, line := range s.best.witness() {
-		keys[line.Key] = true
+		keys[line.Key], lines[line.Index] = true, true
 	}
-	if guess := s.best.turns(func(op history.Op) bool { return keys[op.Key] }); len(guess) < len(s.best.Turns) {
-		s.tryTurns(guess)
+	for _, matters := range []func(history.Op) bool{
+		func(op history.Op) bool { return lines[op.Index] },
+		func(op history.Op) bool { return keys[op.Key] },
+	} {
+		if guess := s.best.turns(matters); len(guess) > 0 && len(guess) < len(s.best.Turns) && s.tryTurns(guess) {
+			return
+		}
 	}
 }
 

@@ -3,6 +3,8 @@ package shrink
 import (
 	"slices"
 	"time"
+
+	"github.com/faultline/faultline/internal/run/resolve"
 )
 
 const (
@@ -37,7 +39,7 @@ func (s *search) shrinkReal() {
 		}
 	}
 	for _, stage := range slices.Backward(stages) {
-		hits, runs := s.measure(stage)
+		hits, runs := s.measure(stage.plan, replays-1) // storing the result makes the last
 		if s.account.Replays == 0 && runs > 0 || hits >= reliable || hits > 0 && hits >= 2*s.account.Reproduced {
 			s.best, s.account.Reproduced, s.account.Replays = stage, hits, runs
 		}
@@ -55,10 +57,10 @@ func (s *search) reserveTime() {
 	s.searchEnd = s.deadline.Add(-min(2*replays*oneRun, time.Until(s.deadline)/2))
 }
 
-// measure counts how often a test fails. It makes all the replays but one, since storing the result makes the last.
-func (s *search) measure(f failure) (hits, runs int) {
-	for ; runs < replays-1 && s.ctx.Err() == nil && time.Until(s.deadline) > 2*s.lastRun; runs++ {
-		if _, failed := s.run(f.plan); failed {
+// measure counts how often a test fails, in as many of the given runs as there is time for.
+func (s *search) measure(plan *resolve.Plan, most int) (hits, runs int) {
+	for ; runs < most && s.ctx.Err() == nil && time.Until(s.deadline) > 2*s.lastRun; runs++ {
+		if _, failed := s.run(plan); failed {
 			hits++
 		}
 	}

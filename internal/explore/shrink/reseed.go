@@ -42,13 +42,17 @@ func (s *search) restartFrom(found failure) {
 	}
 }
 
+// wasPlanned reports whether the seed made the schedule. If somebody wrote it, the
+// planner's faults of the same kinds could be of shapes and strengths that it never asked for.
+func (f failure) wasPlanned() bool { return f.plan.Test.Schedule == nil || f.plan.Test.Planned }
+
 // variant returns the best test on another seed and with so many nodes. Odd tries
 // keep its schedule, and even ones plan the original's kinds of fault anew.
 func (s *search) variant(original failure, nodes int, try uint64) spec.Test {
 	test := s.best.plan.Pinned()
 	keepFounders(&test, s.best.plan.Founders, s.best.plan.Founders[:nodes])
 	test.Seed, test.Turns, test.Clients = new(*original.plan.Test.Seed+try), nil, original.plan.Test.Clients
-	if try%2 == 0 {
+	if try%2 == 0 && original.wasPlanned() {
 		test.Schedule, test.Names, test.Faults = nil, nil, slices.Clone(original.plan.Test.Faults)
 		test.Duration = min(original.plan.Test.Duration, max(2*test.Duration, text.Duration(original.plan.Test.Duration.D()/8)))
 	}

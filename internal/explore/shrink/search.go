@@ -31,6 +31,8 @@ type search struct {
 	execute  func(context.Context, *resolve.Plan, execute.Options) (execute.Record, error)
 	progress func(outcome.Shrunk)
 	exact    bool
+	// via is the backend on which a real failure is sought.
+	via spec.Backend
 	// The search stops at searchEnd, which leaves time to measure the result by the deadline.
 	searchEnd, deadline time.Time
 
@@ -38,6 +40,7 @@ type search struct {
 	property, anomaly string
 	broken            []string
 	demands           demands
+	longest           map[nemesis.Kind]time.Duration
 	proof             proof
 	// hasControl says that the original is valid with its planted bug switched off.
 	// With controlsEach, every candidate is run that way too, and must be valid.
@@ -57,10 +60,14 @@ type search struct {
 
 func newSearch(ctx context.Context, plan *resolve.Plan, failed execute.Record, budget time.Duration) *search {
 	deadline, size := time.Now().Add(budget), sizeOf(plan, failed)
+	original, asked := failure{plan, failed}, plannedDemands(plan)
+	for kind, met := range original.metDemands() {
+		asked[kind] = max(asked[kind], met)
+	}
 	return &search{
-		ctx: ctx, execute: execute.Execute, exact: plan.Exact(), searchEnd: deadline, deadline: deadline,
-		property: failed.Property(), anomaly: failed.Anomaly(), broken: failed.Broken(), demands: demandsOf(plan), proof: proof{1, 1},
-		best: failure{plan, failed}, refused: map[uint64]bool{},
+		ctx: ctx, execute: execute.Execute, exact: plan.Exact(), via: exactBackend, searchEnd: deadline, deadline: deadline,
+		property: failed.Property(), anomaly: failed.Anomaly(), broken: failed.Broken(), demands: asked, longest: longestFaults(plan), proof: proof{1, 1},
+		best: original, refused: map[uint64]bool{},
 		account: outcome.Shrunk{Before: size, After: size, Exact: plan.Exact()},
 	}
 }
@@ -79,8 +86,8 @@ func (s *search) over() bool {
 	return s.account.OutOfTime
 }
 
-// run reports whether a plan fails. One that the harness cannot run does not.
-func (s *search) run(plan *resolve.Plan) (failure, bool) {
+// attempt runs a plan, and counts the run.
+func (s *search) attempt(plan *resolve.Plan) (failure, error) {
 	ctx, cancel := context.WithDeadline(s.ctx, s.deadline)
 	defer cancel()
 	began := time.Now()
@@ -89,7 +96,13 @@ func (s *search) run(plan *resolve.Plan) (failure, bool) {
 	if s.account.Attempts++; s.progress != nil {
 		s.progress(s.account)
 	}
-	return failure{plan, record}, err == nil && s.same(record)
+	return failure{plan, record}, err
+}
+
+// run reports whether a plan fails. One that the harness cannot run does not.
+func (s *search) run(plan *resolve.Plan) (failure, bool) {
+	found, err := s.attempt(plan)
+	return found, err == nil && s.same(found.Record)
 }
 
 // fails reports whether a test is a fair one and still fails.
@@ -168,6 +181,7 @@ func (s *search) shrinkExact() error {
 
 // reduce makes every pass until none helps. It cuts time first, which makes every later run cheaper.
 func (s *search) reduce() {
+	s.fixTimes()
 	s.repeat(s.cutEnd, s.focusFaults, s.removeFaults, s.focusTurns, s.removeTurns, s.removeNodes, s.removeClients)
 	s.repeat(s.simplifyFaults, s.shortenFaults, s.cutEnd, s.removeFaults, s.removeTurns)
 }

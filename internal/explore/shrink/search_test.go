@@ -50,14 +50,24 @@ func imaginedTest(t *testing.T, test spec.Test, judge func(*resolve.Plan) checke
 	if err != nil {
 		t.Fatal(err)
 	}
-	record := func(result checkers.Result) execute.Record {
-		return execute.Record{Run: outcome.Run{Result: result}, History: []history.Op{{F: events.Begin, Process: history.Process{Name: history.Nemesis}}}}
+	record := func(plan *resolve.Plan, result checkers.Result) execute.Record {
+		lines := []history.Op{nemesisLine(0, events.Begin, history.Null)}
+		for id, f := range plan.Schedule {
+			value := history.Of(nemesis.Line{ID: id})
+			lines = append(lines, nemesisLine(f.At.D(), events.StartFault+string(f.Kind), value),
+				nemesisLine(f.End(plan.Test.Duration.D()), events.StopFault+string(f.Kind), value))
+		}
+		return execute.Record{Run: outcome.Run{Result: result}, History: lines}
 	}
-	s := newSearch(t.Context(), plan, record(violation("stale")), 24*time.Hour)
+	s := newSearch(t.Context(), plan, record(plan, violation("stale")), 24*time.Hour)
 	s.execute = func(_ context.Context, plan *resolve.Plan, _ execute.Options) (execute.Record, error) {
-		return record(judge(plan)), nil
+		return record(plan, judge(plan)), nil
 	}
 	return s
+}
+
+func nemesisLine(at time.Duration, f string, value history.Value) history.Op {
+	return history.Op{Time: at, Type: history.Info, Process: history.Process{Name: history.Nemesis}, F: f, Value: value}
 }
 
 func violation(property string, assumptions ...checkers.Assumption) checkers.Result {

@@ -30,6 +30,8 @@ type Options struct {
 	NewDir func(name string) (string, error)
 	// Budget bounds the wall time; zero stands for DefaultBudget.
 	Budget time.Duration
+	// Exact says whether a failure in real time is first sought on the exact backend. By default it is, where that is safe.
+	Exact *bool
 	// Progress, if set, is called after each run.
 	Progress func(outcome.Shrunk)
 }
@@ -91,15 +93,24 @@ func Run(ctx context.Context, plan *resolve.Plan, failed execute.Record, options
 	}
 	s := newSearch(ctx, plan, failed, cmp.Or(options.Budget, DefaultBudget(plan.Exact())))
 	s.progress = options.Progress
-	if s.exact {
-		err = s.shrinkExact()
-	} else {
-		s.shrinkReal()
-	}
-	if err != nil {
+	if err := s.shrink(options.Exact); err != nil {
 		return Result{}, err
 	}
 	return s.store(out)
+}
+
+func (s *search) shrink(tryExact *bool) error {
+	if s.exact {
+		return s.shrinkExact()
+	}
+	reason := whyNotExact(s.best.plan.Test, tryExact)
+	if reason == "" {
+		reason = s.shrinkByWayOfExact()
+	}
+	if s.account.NotExact = reason; reason != "" {
+		s.shrinkReal()
+	}
+	return nil
 }
 
 // store runs the best test into a folder until it fails there.

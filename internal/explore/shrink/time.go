@@ -1,11 +1,9 @@
 package shrink
 
 import (
-	"slices"
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
-	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
@@ -32,21 +30,29 @@ func (f failure) witness() []history.Op {
 
 // witnessSpan returns when the witness begins and ends, from the start of the load.
 func (f failure) witnessSpan() (from, to time.Duration) {
-	load, lines := f.plan.Test.Duration.D(), f.witness()
-	begin := slices.IndexFunc(f.History, func(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() })
+	_, load := f.spans()
+	begin, began := f.begin()
+	lines := f.witness()
 	switch {
-	case begin < 0:
+	case !began:
 		return 0, 0
 	case len(lines) == 0:
 		return 0, load
 	}
-	since := func(line history.Op) time.Duration { return max(0, min(load, line.Time-f.History[begin].Time)) }
+	since := func(line history.Op) time.Duration { return max(0, min(load, line.Time-begin)) }
 	return since(lines[0]), since(lines[len(lines)-1])
 }
 
-func endAt(t *spec.Test, end time.Duration) {
-	t.Duration = text.Duration(end)
-	t.Schedule = slices.DeleteFunc(t.Schedule, func(f nemesis.Fault) bool { return f.At.D() >= end })
+// endAt ends the load of the failure's test early, and drops the faults that had not struck by then.
+func (f failure) endAt(t *spec.Test, end time.Duration) {
+	spans, _ := f.spans()
+	all := t.Schedule
+	t.Duration, t.Schedule = text.Duration(end), nemesis.Schedule{}
+	for i, fault := range all {
+		if fault.At.D() < end && (isTimed(fault) || spans[i].struck && spans[i].from < end) {
+			t.Schedule = append(t.Schedule, fault)
+		}
+	}
 }
 
 // cutEnd stops the load just after the witness, and then looks for an earlier
@@ -54,7 +60,7 @@ func endAt(t *spec.Test, end time.Duration) {
 func (s *search) cutEnd() {
 	tryEnd := func(end time.Duration) bool {
 		end = end.Truncate(s.grain()) + s.grain()
-		return end < s.best.plan.Test.Duration.D() && s.try(func(t *spec.Test) { endAt(t, end) })
+		return end < s.best.plan.Test.Duration.D() && s.try(func(t *spec.Test) { s.best.endAt(t, end) })
 	}
 	_, to := s.best.witnessSpan()
 	if !s.exact {
@@ -79,8 +85,8 @@ func (s *search) cutStart() {
 	if len(s.best.plan.Schedule) == 0 {
 		return
 	}
-	for _, calm := range []time.Duration{s.grain(), 3 * s.grain()} {
-		shift := (s.best.plan.Schedule[0].At.D() - calm).Truncate(s.grain())
+	for _, calm := range []time.Duration{time.Second, 3 * time.Second} {
+		shift := (s.best.plan.Schedule[0].At.D() - calm).Truncate(time.Second)
 		if shift <= 0 || s.try(func(t *spec.Test) { moveEarlier(t, shift) }) {
 			return
 		}

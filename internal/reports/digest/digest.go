@@ -6,12 +6,14 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // Table is rows under a header.
@@ -167,6 +169,28 @@ func Message(g outcome.Group) string {
 	return g.Message
 }
 
+// Shared says which conditions a group's runs share, or returns "" if none.
+func Shared(g outcome.Group) string {
+	var parts []string
+	for _, c := range g.Shared {
+		parts = append(parts, fmt.Sprintf("%s in %d of %d (%d%% of all runs)", c.Name, c.Failures, g.Count, 100*c.Runs/max(1, c.Of)))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// VariedSeeds says how to repeat a failing seed that chose its conditions, or returns "" if none did.
+func VariedSeeds(c outcome.Campaign) string {
+	for _, g := range Present(c) {
+		for _, example := range g.Examples {
+			if i := slices.IndexFunc(c.Cells, func(cell outcome.Cell) bool { return cell.Label == example.Test }); example.Varied && i >= 0 {
+				return "each seed chose its own conditions, so repeat one with the campaign's copy of its test, as in: " +
+					text.ShellWords("faultline", "run", filepath.Join(c.Dir, filepath.FromSlash(c.Cells[i].Path)), "--seed", strconv.FormatUint(example.Seed, 10))
+			}
+		}
+	}
+	return ""
+}
+
 // Seeds lists a group's first few seeds.
 func Seeds(g outcome.Group) string {
 	const most = 5
@@ -217,6 +241,14 @@ func Reliability(s outcome.Shrunk) string {
 	words := "it replays exactly"
 	if !s.Exact {
 		words = fmt.Sprintf("it failed in %d of %s", s.Reproduced, Plural(s.Replays, "replay"))
+	}
+	if o := s.Original; o != nil && o.Replays > 0 {
+		words += fmt.Sprintf(" on exact, and on %s it failed in %d of %s", o.Backend, o.Reproduced, Plural(o.Replays, "replay"))
+	} else if o != nil {
+		words += " on exact, and no time was left to try it on " + o.Backend
+	}
+	if s.NotExact != "" {
+		words += "; it was not shrunk on exact, because " + s.NotExact
 	}
 	if s.OutOfTime {
 		words += "; more time might make it smaller"

@@ -45,6 +45,8 @@ type group struct {
 	Standing string
 	// Together introduces the first of several groups that have one subject.
 	Together string
+	// Conditions says which ones its runs share.
+	Conditions string
 	// Cells lists the numbers of the cells in which it occurred, for the filter.
 	Cells      string
 	Places     []place
@@ -105,7 +107,7 @@ func listGroups(c outcome.Campaign) []group {
 		}
 		places := listPlaces(g, len(c.Cells) > 1)
 		groups = append(groups, group{
-			Group: g, Standing: standing, Together: wording.Together(c, g), Cells: strings.Trim(fmt.Sprint(cells), "[]"),
+			Group: g, Standing: standing, Together: wording.Together(c, g), Conditions: wording.Shared(g), Cells: strings.Trim(fmt.Sprint(cells), "[]"),
 			Places: head(places, maxExamples), MorePlaces: max(0, len(places)-maxExamples),
 		})
 	}

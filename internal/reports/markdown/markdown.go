@@ -39,6 +39,9 @@ func summary(c outcome.Campaign, runs digest.Table, findings []string) []byte {
 		}
 		p.paragraph("### ", digest.Title(g))
 		p.code("text", digest.Message(g))
+		if shared := digest.Shared(g); shared != "" {
+			p.paragraph("Shared conditions: ", shared+".")
+		}
 		if g.Note != "" {
 			p.paragraph("Expected: ", g.Note)
 		}

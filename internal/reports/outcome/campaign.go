@@ -95,11 +95,22 @@ type Group struct {
 	Message string `json:"message"`
 	// Tests are the labels of the cells in which it occurred.
 	Tests []string `json:"tests"`
+	// Shared holds the conditions that set its runs apart from the other runs of its tests, the most telling first.
+	Shared []Condition `json:"shared_conditions,omitempty"`
 	// Examples are its first runs, by seed. Those of a gone group are the baseline's.
 	Examples []Failure `json:"examples"`
 	Shrunk   *Shrunk   `json:"shrunk,omitempty"`
 	// Repeat is the one command that brings it back.
 	Repeat string `json:"repeat,omitempty"`
+}
+
+// Condition is something that seeds vary, such as "load=bursts", and how many runs had it.
+type Condition struct {
+	Name string `json:"name"`
+	// Failures counts the group's runs that had it. Runs counts all that had it, among the Of runs of the group's tests.
+	Failures int `json:"failures"`
+	Runs     int `json:"runs"`
+	Of       int `json:"of"`
 }
 
 // Subject names what the group's runs tested: the system, with any planted bug after a slash.
@@ -118,6 +129,8 @@ type Failure struct {
 	Property string `json:"property"`
 	// Test is the label of its cell.
 	Test string `json:"test"`
+	// Varied says that its seed chose its conditions.
+	Varied bool `json:"varied,omitempty"`
 }
 
 // Shrunk says how a failure was cut down: shrink.json in the smaller run's folder.
@@ -134,8 +147,19 @@ type Shrunk struct {
 	Reproduced int  `json:"reproduced"`
 	Replays    int  `json:"replays"`
 	Exact      bool `json:"exact"`
+	// Original is set if a failure from another backend was found again on exact, and shrunk there.
+	Original *Transfer `json:"original,omitempty"`
+	// NotExact says why that was not done, for a run that does not repeat exactly.
+	NotExact string `json:"not_exact,omitempty"`
 	// OutOfTime says that a larger budget might have made it smaller.
 	OutOfTime bool `json:"out_of_time,omitempty"`
+}
+
+// Transfer says how often a test that was shrunk on exact fails on the backend that it came from.
+type Transfer struct {
+	Backend    string `json:"backend"`
+	Reproduced int    `json:"reproduced"`
+	Replays    int    `json:"replays"`
 }
 
 // Size measures a run. Seconds is the length of its load.

@@ -41,10 +41,16 @@ func (p Printer) campaignFindings(c outcome.Campaign, findings []string) {
 			p.Linef("%s:", together)
 		}
 		p.Linef("%s\n  %s", digest.Title(g), strings.ReplaceAll(digest.Message(g), "\n", "\n  "))
-		if g.Shrunk != nil && !g.Shrunk.Exact {
+		if shared := digest.Shared(g); shared != "" {
+			p.Linef("  shared conditions: %s", shared)
+		}
+		if g.Shrunk != nil && (!g.Shrunk.Exact || g.Shrunk.Original != nil) {
 			p.Linef("  %s", digest.Reliability(*g.Shrunk))
 		}
 		p.Linef("  repeat: %s", g.Repeat)
+	}
+	if varied := digest.VariedSeeds(c); varied != "" {
+		p.Linef("%s", varied)
 	}
 	for _, warning := range digest.Warnings(c) {
 		p.Linef("warning: %s", warning)
