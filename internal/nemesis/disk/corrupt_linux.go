@@ -20,36 +20,38 @@ import (
 
 const scanBytes = 1 << 20
 
-// Corrupt damages one file under dir, which nothing may be using, and says how.
-// It returns nothing if no file holds a written byte.
+// Corrupt damages one file in the folders, which nothing may be using, and says how. It
+// names the file by its whole path, and returns nothing if no file holds a written byte.
 //
 // It aims at what a run can notice. It prefers the files that changed after since,
 // and picks among the bytes that are not zero, because a log of 64 MB may hold only
 // a few kilobytes ahead of its padding.
-func Corrupt(dir string, since time.Time, damage nemesis.Damage) ([]nemesis.FileEffect, error) {
+func Corrupt(folders []string, since time.Time, damage nemesis.Damage) ([]nemesis.FileEffect, error) {
 	var changed, others []string
-	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.Type().IsRegular() {
+	for _, folder := range folders {
+		err := filepath.WalkDir(folder, func(path string, entry fs.DirEntry, err error) error {
+			if err != nil || !entry.Type().IsRegular() || !damage.Takes(path) {
+				return err
+			}
+			info, err := entry.Info()
+			if err == nil && info.ModTime().After(since) {
+				changed = append(changed, path)
+			} else {
+				others = append(others, path)
+			}
 			return err
+		})
+		if err != nil {
+			return nil, err
 		}
-		info, err := entry.Info()
-		if err == nil && info.ModTime().After(since) {
-			changed = append(changed, name)
-		} else {
-			others = append(others, name)
-		}
-		return err
-	})
-	if err != nil {
-		return nil, err
 	}
 	luck := random.Key(damage.Seed).Rand()
-	for _, names := range [][]string{changed, others} {
-		luck.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+	for _, paths := range [][]string{changed, others} {
+		luck.Shuffle(len(paths), func(i, j int) { paths[i], paths[j] = paths[j], paths[i] })
 	}
-	for _, name := range slices.Concat(changed, others) {
-		effect := nemesis.FileEffect{File: name}
-		if hit, err := damageFile(filepath.Join(dir, name), damage, luck, &effect); hit || err != nil {
+	for _, path := range slices.Concat(changed, others) {
+		effect := nemesis.FileEffect{File: path}
+		if hit, err := damageFile(path, damage, luck, &effect); hit || err != nil {
 			return []nemesis.FileEffect{effect}, err
 		}
 	}

@@ -22,8 +22,8 @@ func TestCorruptionHitsTheWrittenBytesOfAFileInUse(t *testing.T) {
 		_ = os.Remove(log)
 		must(t, os.WriteFile(log, []byte(original), 0o400))
 		damage := nemesis.Damage{Truncate: seed%2 == 0, Seed: seed}
-		effects, err := Corrupt(dir, since, damage)
-		if err != nil || len(effects) != 1 || effects[0].File != "log" {
+		effects, err := Corrupt([]string{dir}, since, damage)
+		if err != nil || len(effects) != 1 || effects[0].File != log {
 			t.Fatal(effects, err)
 		}
 		got := readTree(t, dir)["log"]
@@ -42,7 +42,10 @@ func TestCorruptionHitsTheWrittenBytesOfAFileInUse(t *testing.T) {
 	if len(hit) < 6 {
 		t.Errorf("of 8 written bytes, it hit only %v", hit)
 	}
-	if effects, err := Corrupt(t.TempDir(), since, nemesis.Damage{}); effects != nil || err != nil {
-		t.Errorf("in an empty folder: %v, %v", effects, err)
+	if effects, err := Corrupt([]string{dir}, since, nemesis.Damage{Files: "o*"}); len(effects) != 1 || effects[0].File != old {
+		t.Errorf("with a pattern: %v, %v", effects, err)
+	}
+	if effects, err := Corrupt([]string{dir}, since, nemesis.Damage{Files: "padding"}); effects != nil || err != nil {
+		t.Errorf("in a file of zeros: %v, %v", effects, err)
 	}
 }

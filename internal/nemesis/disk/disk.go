@@ -9,9 +9,10 @@
 //
 //  1. Cut: syncs are held unanswered, so the node acknowledges nothing more.
 //  2. The caller sends SIGKILL to the node's processes.
-//  3. Dying: the held calls fail, since a process cannot die inside one.
-//  4. Dead, once the caller has reaped them all.
+//  3. Down: the held calls fail, since a process cannot die inside one.
+//  4. The caller reaps them all. Pages that they had mapped arrive as writes meanwhile.
 //  5. RollBack: what was not durable is taken away, and the kernel's caches are dropped.
+//  6. Up, before the node starts again.
 //
 // [Corrupt] edits files directly, and needs no mount.
 package disk
@@ -29,28 +30,30 @@ type Action uint8
 const (
 	Look      Action = iota // only report
 	Commit                  // make everything durable
-	SetFaults               // apply Request.Faults, and report what those before them did
-	CutAtSync               // have the next sync cut the power, and wait up to Request.Patience for it
-	Cut
-	Dying
-	Dead
-	RollBack // as Request.Outage says
-	syncAll  // a process's sync or syncfs
+	Apply                   // start or stop the fault in Request.Change; a stop reports what it did
+	CutAtSync               // have a sync cut the power, and wait up to Request.Patience for it
+	Cut                     // cut the power now
+	Down                    // the node has been sent SIGKILL: no call waits or fails from now on
+	Up                      // the node is about to start: undo Down
+	RollBack                // as Request.Outage says
+	syncAll                 // a process's sync or syncfs
 )
 
 // Request is an action with its arguments.
 type Request struct {
-	Action   Action
-	Faults   nemesis.Disk
-	Outage   nemesis.Outage
+	Action Action
+	Change nemesis.DiskChange
+	Outage nemesis.Outage
+	// Spare is the most syncs that CutAtSync still lets by.
+	Spare    int
 	Patience time.Duration
 }
 
-// Report is the answer to a Request.
+// Report is the answer to a Request. Its paths are within the mount.
 type Report struct {
 	Files []nemesis.FileEffect
-	// PowerCut answers CutAtSync.
-	PowerCut bool
-	// Changes counts the writes and new names since the mount, and Failures the calls that a fault made fail.
-	Changes, Failures int
+	// CutAt is the file whose sync has cut the power, if one has.
+	CutAt string
+	// Changes counts the writes and new names since the mount.
+	Changes int
 }

@@ -67,21 +67,21 @@ func obey(mounted *fusefs.FS, request Request) (r reply) {
 	switch request.Action {
 	case Commit:
 		mounted.Commit()
-	case SetFaults:
-		r.Files = mounted.SetFaults(request.Faults)
+	case Apply:
+		r.Files = mounted.Apply(request.Change)
 	case CutAtSync:
-		r.PowerCut = mounted.CutAtSync(request.Patience)
+		r.CutAt = mounted.CutAtSync(request.Spare, request.Patience)
 	case Cut:
 		mounted.Cut()
-	case Dying, Dead:
-		mounted.SetDying(request.Action == Dying)
+	case Down, Up:
+		mounted.SetDown(request.Action == Down)
 	case RollBack:
 		r.Files = mounted.RollBack(request.Outage.Torn, request.Outage.Seed)
 	case syncAll:
 		mounted.SyncAll()
 	}
-	counts, problem := mounted.Status()
-	if r.Changes, r.Failures = counts.Changes, counts.Failures; problem != nil {
+	var problem error
+	if r.Changes, problem = mounted.Status(); problem != nil {
 		r.Problem = "the folder that holds the node's data failed: " + problem.Error()
 	}
 	return r

@@ -166,14 +166,14 @@ func TestFailuresAreRealAndCounted(t *testing.T) {
 		{nemesis.Disk{FailSyncs: 1}, file.Sync, unix.EIO, []nemesis.FileEffect{{File: "f", FailedSyncs: 1}}},
 		{nemesis.Disk{}, file.Sync, nil, nil},
 	} {
-		r.do(Request{Action: SetFaults, Faults: c.faults})
+		r.apply(c.faults)
 		err := c.call()
-		if got := r.do(Request{Action: SetFaults}).Files; !errors.Is(err, c.errno) || !cmp.Equal(got, c.want) {
+		if got := r.apply(nemesis.Disk{}); !errors.Is(err, c.errno) || !cmp.Equal(got, c.want) {
 			t.Errorf("under %+v: %v, and reported %+v", c.faults, err, got)
 		}
 	}
-	if got := readTree(t, r.dir)["f"]; got != "new" || r.do(Request{}).Failures != 4 {
-		t.Errorf("read %q, after %+v", got, r.do(Request{}))
+	if got := readTree(t, r.dir)["f"]; got != "new" {
+		t.Errorf("read %q", got)
 	}
 	if r.losePower(); readTree(t, r.dir)["f"] != "old" {
 		t.Error("a second sync saved what the failed one had dropped")
@@ -183,11 +183,11 @@ func TestFailuresAreRealAndCounted(t *testing.T) {
 func TestASlowSyncTakesItsTime(t *testing.T) {
 	r := newRig(t)
 	const delay = 50 * time.Millisecond
-	r.do(Request{Action: SetFaults, Faults: nemesis.Disk{Delay: delay}})
+	r.apply(nemesis.Disk{Delay: delay})
 	began := time.Now()
 	must(t, write(r.open("f", unix.O_DSYNC), "new"))
 	took := time.Since(began)
-	if got := r.do(Request{Action: SetFaults}).Files; took < delay || !cmp.Equal(got, []nemesis.FileEffect{{File: "f", SlowSyncs: 1}}) {
+	if got := r.apply(nemesis.Disk{}); took < delay || !cmp.Equal(got, []nemesis.FileEffect{{File: "f", SlowSyncs: 1}}) {
 		t.Errorf("it took %v, and reported %+v", took, got)
 	}
 }
@@ -201,7 +201,7 @@ func (r rig) startHeld(output io.Writer) *exec.Cmd {
 	for info, err := os.Stat(r.at("log")); err != nil || info.Size() < 5; info, err = os.Stat(r.at("log")) {
 		time.Sleep(time.Millisecond)
 	}
-	if !r.do(Request{Action: CutAtSync, Patience: time.Minute}).PowerCut {
+	if r.do(Request{Action: CutAtSync, Spare: 2, Patience: time.Minute}).CutAt != "log" {
 		r.t.Fatal("no sync cut the power")
 	}
 	return writer
@@ -215,9 +215,8 @@ func TestAHeldSyncOutlastsAPauseAndIsNeverAcknowledged(t *testing.T) {
 		must(t, writer.Process.Signal(signal))
 		time.Sleep(10 * time.Millisecond)
 	}
-	r.do(Request{Action: Dying})
+	r.do(Request{Action: Down})
 	_ = writer.Wait()
-	r.do(Request{Action: Dead})
 	lost := r.do(Request{Action: RollBack}).Files
 	kept := readTree(t, r.dir)["log"]
 	if output.String() != strings.Repeat(".", len(kept)) || !cmp.Equal(lost, []nemesis.FileEffect{{File: "log", LostBytes: 1}}) {

@@ -92,6 +92,11 @@ func (r rig) do(request Request) Report {
 	return report
 }
 
+func (r rig) apply(disk nemesis.Disk) []nemesis.FileEffect {
+	r.t.Helper()
+	return r.do(Request{Action: Apply, Change: nemesis.DiskChange{Disk: disk}}).Files
+}
+
 func (r rig) losePower() []nemesis.FileEffect {
 	r.t.Helper()
 	r.do(Request{Action: Cut})

@@ -79,7 +79,7 @@ func (f *FS) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fu
 		if in.Flags&syscall.O_DIRECT != 0 {
 			record = f.disk.WriteDirect
 		}
-		f.counts.Changes++
+		f.changes++
 		return f.status(record(n.Node, offset, length, f.onFile(n, func(fd int) (err error) {
 			count, err = syscall.Pwrite(fd, data, offset)
 			return err
@@ -92,8 +92,8 @@ func (f *FS) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fu
 func (f *FS) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
 	offset, length := int64(in.Offset), int64(in.Length)
 	return f.with(in.NodeId, func(n *inode) fuse.Status {
-		if in.Mode&unix.FALLOC_FL_PUNCH_HOLE == 0 && f.faults.Full && f.needsRoom(n, offset, length) {
-			return f.failWrite(f.disk.Name(n.Node), syscall.ENOSPC)
+		if in.Mode&unix.FALLOC_FL_PUNCH_HOLE == 0 && f.refusesRange(n, offset, length) {
+			return fuse.Status(syscall.ENOSPC)
 		}
 		allocate := f.onFile(n, func(fd int) error { return syscall.Fallocate(fd, in.Mode, offset, length) })
 		switch {
@@ -140,13 +140,10 @@ func (f *FS) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 		if !f.disk.NeedsSync(n.Node) && f.power != powerCut {
 			return fuse.OK
 		}
-		name := func() string { return f.disk.Name(n.Node) }
-		if !f.awaitDevice(name) {
+		if !f.awaitDevice(n) {
 			return fuse.EIO
 		}
-		if f.happens(f.faults.FailSyncs) {
-			f.counts.Failures++
-			f.effectOn(name()).FailedSyncs++
+		if f.faulty() && f.faults.FailsSync(f.nameOf(n)) {
 			f.status(f.disk.FailSync(n.Node))
 			return fuse.EIO
 		}

@@ -2,91 +2,76 @@ package fusefs
 
 import (
 	"cmp"
-	"maps"
 	"path"
-	"slices"
 	"syscall"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/random"
 )
 
-// Counts are totals since the mount.
-type Counts struct {
-	// Changes counts writes and new names.
-	Changes int
-	// Failures counts the calls that a fault made fail.
-	Failures int
-}
-
-// Status returns the counts, and any failure of the folder underneath, after which no verdict can be trusted.
-func (f *FS) Status() (Counts, error) {
+// Status returns how many writes and new names there have been, and any failure of
+// the folder underneath, after which no verdict can be trusted.
+func (f *FS) Status() (changes int, problem error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.counts, f.problem
+	return f.changes, f.problem
 }
 
-// SetFaults says what happens to calls from now on, and returns what the faults before it did.
-func (f *FS) SetFaults(faults nemesis.Disk) (effects []nemesis.FileEffect) {
+// Apply starts or stops a fault, as nemesis.DiskFaults.Apply does. A stop also ends the waits that the fault caused.
+func (f *FS) Apply(change nemesis.DiskChange) []nemesis.FileEffect {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.faults, f.luck = faults, random.Key(faults.Seed).Rand()
 	f.wake()
-	for _, name := range slices.Sorted(maps.Keys(f.effects)) {
-		effects = append(effects, *f.effects[name])
-	}
-	clear(f.effects)
-	return effects
+	return f.faults.Apply(change)
 }
 
-func (f *FS) happens(chance float64) bool { return chance > 0 && f.luck.Float64() < chance }
-
-func (f *FS) nameIn(folder *inode, name string) string {
-	return path.Join(f.disk.Name(folder.Node), name)
+// SetDown is called with true once the node's processes have been sent SIGKILL, and
+// with false before it starts again. In between no call waits, since a process cannot
+// die inside one, and no fault makes one fail, since the caller is not the node.
+func (f *FS) SetDown(down bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.down = down
+	f.wake()
 }
 
-func (f *FS) effectOn(name string) *nemesis.FileEffect {
-	name = cmp.Or(name, "(a file without a name)")
-	if f.effects[name] == nil {
-		f.effects[name] = &nemesis.FileEffect{File: name}
-	}
-	return f.effects[name]
+func (f *FS) faulty() bool { return !f.down && !f.faults.Healthy() }
+
+func (f *FS) nameOf(n *inode) string { return cmp.Or(f.disk.Name(n.Node), "(a file without a name)") }
+
+func (f *FS) refusesName(folder *inode, name string) bool {
+	return f.faulty() && f.faults.RefusesRoom(path.Join(f.nameOf(folder), name))
 }
 
-func (f *FS) failWrite(name string, errno syscall.Errno) fuse.Status {
-	f.counts.Failures++
-	f.effectOn(name).FailedWrites++
-	return fuse.Status(errno)
+func (f *FS) refusesRange(n *inode, offset, length int64) bool {
+	return f.faulty() && f.faults.Full() && f.needsRoom(n, offset, length) && f.faults.RefusesRoom(f.nameOf(n))
 }
 
 func (f *FS) admitWrite(n *inode, offset, length int64) fuse.Status {
 	switch {
-	case f.faults.Full && f.needsRoom(n, offset, length):
-		return f.failWrite(f.disk.Name(n.Node), syscall.ENOSPC)
-	case f.happens(f.faults.FailWrites):
-		return f.failWrite(f.disk.Name(n.Node), syscall.EIO)
+	case f.refusesRange(n, offset, length):
+		return fuse.Status(syscall.ENOSPC)
+	case f.faulty() && f.faults.FailsWrite(f.nameOf(n)):
+		return fuse.EIO
 	}
 	return fuse.OK
 }
 
 // awaitDevice holds a sync for as long as a slow or dead disk would, and reports whether it may then take effect.
-func (f *FS) awaitDevice(name func() string) bool {
-	if f.faults.Delay > 0 && !f.dying {
-		f.effectOn(name()).SlowSyncs++
-		for began := time.Now(); time.Since(began) < f.faults.Delay && !f.dying; {
-			f.wait(time.After(f.faults.Delay - time.Since(began)))
-		}
-	}
+func (f *FS) awaitDevice(n *inode) bool {
 	if f.power == powerFailing {
-		f.power = powerCut
-		f.wake()
+		f.failPower(n)
+	}
+	if f.power != powerCut && f.faulty() && f.faults.SlowsSync(f.nameOf(n)) {
+		for began := time.Now(); time.Since(began) < f.faults.Delay() && !f.down; {
+			f.wait(time.After(f.faults.Delay() - time.Since(began)))
+		}
 	}
 	// An answer now, even an error, would reach a process that should be dead.
 	cut := f.power == powerCut
-	for f.power == powerCut && !f.dying {
+	for f.power == powerCut && !f.down {
 		f.wait(nil)
 	}
 	return !cut
@@ -106,14 +91,4 @@ func (f *FS) wait(timeout <-chan time.Time) {
 func (f *FS) wake() {
 	close(f.changed)
 	f.changed = make(chan struct{})
-}
-
-// SetDying is called with true once the node's processes have been sent SIGKILL,
-// and with false once they are gone. A process cannot die while it waits for an
-// answer, so in between no call waits.
-func (f *FS) SetDying(dying bool) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.dying = dying
-	f.wake()
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"log"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync"
@@ -37,13 +36,14 @@ type FS struct {
 	// problem is the first failure of the folder underneath, which no test asked for.
 	problem error
 
-	faults  nemesis.Disk
-	luck    *rand.Rand
-	effects map[string]*nemesis.FileEffect
-	counts  Counts
+	faults  nemesis.DiskFaults
+	changes int
 	power   power
-	// dying is set while the node's processes are being killed, when no call may wait.
-	dying bool
+	// spared is how many syncs a failing power still lets by, and cutAt the file of the one that it did not.
+	spared int
+	cutAt  string
+	// down is set from the kill of the node until its next start.
+	down bool
 	// changed is closed and replaced whenever a waiting call should look again.
 	changed chan struct{}
 }
@@ -70,7 +70,7 @@ func Mount(mountPoint, store string, strict bool) (*FS, error) {
 	f := &FS{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), mountPoint: mountPoint, began: time.Now(), disk: disk,
 		known: map[uint64]*inode{root.ID: {Node: root}}, listings: map[uint64][]fuse.DirEntry{},
-		effects: map[string]*nemesis.FileEffect{}, changed: make(chan struct{}),
+		changed: make(chan struct{}),
 	}
 	f.server, err = fuse.NewServer(f, mountPoint, &fuse.MountOptions{
 		Name: "faultline", DirectMountStrict: true, AllowOther: true, Options: []string{"default_permissions"},
@@ -162,7 +162,7 @@ func (f *FS) StatFs(_ <-chan struct{}, in *fuse.InHeader, out *fuse.StatfsOut) f
 	return f.with(in.NodeId, func(*inode) fuse.Status {
 		var stat syscall.Statfs_t
 		err := syscall.Statfs(f.disk.Path(f.disk.Root()), &stat)
-		if out.FromStatfsT(&stat); f.faults.Full {
+		if out.FromStatfsT(&stat); f.faulty() && f.faults.Full() {
 			out.Bfree, out.Bavail = 0, 0
 		}
 		return f.status(err)

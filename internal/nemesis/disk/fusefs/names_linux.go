@@ -26,14 +26,14 @@ func newAttributes(folder *inode, caller fuse.Owner, mode uint32) durable.Attrib
 // create serves a request for a new node, which build makes at a path.
 func (f *FS) create(in *fuse.InHeader, name string, mode uint32, out *fuse.EntryOut, build func(path string) error) fuse.Status {
 	return f.with(in.NodeId, func(folder *inode) fuse.Status {
-		if f.faults.Full {
-			return f.failWrite(f.nameIn(folder, name), syscall.ENOSPC)
+		if f.refusesName(folder, name) {
+			return fuse.Status(syscall.ENOSPC)
 		}
 		n, err := f.disk.Create(folder.Node, name, func() error { return build(f.pathIn(folder, name)) })
 		if err != nil {
 			return f.status(err)
 		}
-		f.counts.Changes++
+		f.changes++
 		n.Attributes = newAttributes(folder, in.Owner, mode)
 		return f.introduce(n, out)
 	})

@@ -14,20 +14,30 @@ type power uint8
 
 const (
 	powerOn      power = iota
-	powerFailing       // the next sync that has something to write cuts it
+	powerFailing       // one of the next syncs that have something to write cuts it
 	powerCut           // syncs are held unanswered, and never take effect
 )
 
-// CutAtSync has the next sync cut the power. It waits a while for that, and
-// reports whether the power is cut. Either way, only RollBack restores it.
-func (f *FS) CutAtSync(patience time.Duration) bool {
+// CutAtSync has a sync cut the power, after at most spare others have gone by. It waits
+// a while for that, and returns the file of that sync, or "". It may be called again to
+// wait longer. Either way, only RollBack restores the power.
+func (f *FS) CutAtSync(spare int, patience time.Duration) (file string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.power != powerCut {
-		f.power = powerFailing
+	if f.power == powerOn {
+		f.power, f.spared = powerFailing, spare
+	}
+	if f.spared = min(f.spared, spare); f.power == powerFailing {
 		f.wait(time.After(patience))
 	}
-	return f.power == powerCut
+	return f.cutAt
+}
+
+func (f *FS) failPower(syncing *inode) {
+	if f.spared--; f.spared < 0 {
+		f.power, f.cutAt = powerCut, f.nameOf(syncing)
+		f.wake()
+	}
 }
 
 // Cut cuts the power now. The caller then kills the node's processes, and calls RollBack.
@@ -42,7 +52,7 @@ func (f *FS) SyncAll() {
 	f.flushMappings()
 	f.lock()
 	defer f.mu.Unlock()
-	if f.awaitDevice(func() string { return "." }) {
+	if f.awaitDevice(f.known[f.disk.Root().ID]) {
 		f.status(f.disk.SyncAll())
 	}
 }
@@ -110,7 +120,7 @@ func (f *FS) RollBack(torn bool, seed uint64) []nemesis.FileEffect {
 			stale = append(stale, c)
 		}
 	}
-	f.power = powerOn
+	f.power, f.cutAt = powerOn, ""
 	f.wake()
 	f.mu.Unlock()
 	for _, id := range ids {
