@@ -73,9 +73,15 @@ type Env interface {
 	// Refuse says that the call has not taken effect and never will.
 	Refuse(call Call, why string)
 
-	// Save stores a value where it survives a crash.
+	// Save stores a value where it survives a crash and a power loss.
 	Save(key string, value history.Value)
-	// Load returns what was last saved under key, or Null.
+	// Write stores a value where it survives a crash. A power loss may take it, and leave
+	// any older value of the key back to the last synced one. After an error nothing has changed.
+	Write(key string, value history.Value) error
+	// Sync makes every earlier Write durable, those from before a crash too, and then calls
+	// done. The node runs on meanwhile, and syncs finish in order. After an error it may try again.
+	Sync(done func(error))
+	// Load returns what was last saved or written under key, or Null.
 	Load(key string) history.Value
 
 	// Event adds an event at this node to the history, such as "deliver". The

@@ -35,6 +35,11 @@ type process struct {
 	started        time.Time
 	epoch          int64
 
+	// syncs holds the callbacks that wait for the next fsync. At most one is under way, and synced brings its end.
+	syncs   []func(error)
+	syncing bool
+	synced  chan func()
+
 	halted bool
 	err    error
 }
@@ -96,6 +101,37 @@ func (p *process) Save(key string, value history.Value) {
 	if !p.halted {
 		p.fail(p.store.save(key, value))
 	}
+}
+
+func (p *process) Write(key string, value history.Value) error {
+	if p.halted {
+		return nil
+	}
+	return p.store.write(key, value)
+}
+
+func (p *process) Sync(done func(error)) {
+	p.syncs = append(p.syncs, done)
+	p.startSync()
+}
+
+// startSync serves all the waiting syncs with one fsync, in the background.
+func (p *process) startSync() {
+	if p.syncing || p.halted || len(p.syncs) == 0 {
+		return
+	}
+	waiting, finish := p.syncs, p.store.beginSync()
+	p.syncs, p.syncing = nil, true
+	go func() {
+		err := finish()
+		p.synced <- func() {
+			for _, done := range waiting {
+				done(err)
+			}
+			p.syncing = false
+			p.startSync()
+		}
+	}()
 }
 
 func (p *process) Load(key string) history.Value { return p.store.values[key] }

@@ -31,7 +31,7 @@ func Serve(system System, in io.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	defer p.store.close()
+	defer p.store.closeLog()
 	lines, done := make(chan []byte, 1024), make(chan struct{})
 	defer close(done)
 	var readErr error
@@ -51,6 +51,8 @@ func Serve(system System, in io.Reader, out io.Writer) error {
 				return errors.Join(readErr, p.out.Flush())
 			}
 			p.handle(line)
+		case finishSync := <-p.synced:
+			finishSync()
 		case <-timer.C:
 		}
 		// Messages go first: one that came in time must not lose to its timeout.
@@ -69,7 +71,7 @@ func Serve(system System, in io.Reader, out io.Writer) error {
 func newProcess(system System, out io.Writer) (*process, error) {
 	p := &process{
 		system: system, config: Config{Bug: os.Getenv(wire.EnvBug)}, dialect: wire.Dialect(os.Getenv(wire.EnvWorkload)),
-		out: bufio.NewWriterSize(out, 64<<10), types: map[string]reflect.Type{},
+		out: bufio.NewWriterSize(out, 64<<10), types: map[string]reflect.Type{}, synced: make(chan func(), 1),
 		started: time.Now(), epoch: time.Now().UnixNano(), rand: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 	for _, message := range system.Messages {
@@ -84,7 +86,7 @@ func newProcess(system System, out io.Writer) (*process, error) {
 		}
 	}
 	var err error
-	p.store, err = openStore(os.Getenv(wire.EnvDataDir))
+	p.store, err = openStore(os.Getenv(wire.EnvDataDir), os.Getenv(wire.EnvDiskFaults) != "")
 	return p, err
 }
 

@@ -2,9 +2,11 @@ package nodes
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -34,6 +36,11 @@ func (p *puppet) Request(call Call) {
 		old := p.env.Load("k")
 		p.env.Save("k", call.Value)
 		p.env.Reply(call, old)
+	case "write":
+		err := p.env.Write("k", call.Value)
+		p.env.Sync(func(error) { p.env.Event("first", history.Null) })
+		p.env.Sync(func(syncErr error) { p.env.Reply(call, history.Of(errors.Join(err, syncErr) == nil)) })
+		p.env.Event("asked", p.env.Load("k"))
 	case "tell":
 		p.env.Broadcast(note{"all"})
 		p.env.Send(p.env.ID(), note{"self"})
@@ -103,6 +110,23 @@ func TestServeSpeaksTheProtocolAndRemembersAcrossLives(t *testing.T) {
 	}
 }
 
+func TestSyncsEndLaterAndInOrder(t *testing.T) {
+	t.Setenv(wire.EnvDataDir, t.TempDir())
+	for _, diskFaults := range []string{"", "1"} {
+		if t.Setenv(wire.EnvDiskFaults, diskFaults); diskFaults != "" && runtime.GOOS != "linux" {
+			continue
+		}
+		err := converse(t, greeting+`
+			>{"src":"c1","dest":"n1","body":{"type":"write","msg_id":2,"value":7}}
+			{"src":"n1","dest":"faultline","body":{"type":"event","f":"asked","value":7}}
+			{"src":"n1","dest":"faultline","body":{"type":"event","f":"first"}}
+			{"src":"n1","dest":"c1","body":{"type":"write_ok","in_reply_to":2,"value":true}}`)
+		if err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestServeNamesAnUndeclaredMessage(t *testing.T) {
 	err := converse(t, greeting+"\n"+`>{"src":"n2","dest":"n1","body":{"type":"memo","data":{}}}`)
 	if err == nil || !strings.Contains(err.Error(), `no message of the type "memo"`) {
@@ -112,7 +136,7 @@ func TestServeNamesAnUndeclaredMessage(t *testing.T) {
 
 func TestTheStoreStaysSmallAndSurvivesAKillInMidWrite(t *testing.T) {
 	dir := t.TempDir()
-	s, err := openStore(dir)
+	s, err := openStore(dir, false)
 	var last history.Value
 	for i := 0; i < 5000 && err == nil; i++ {
 		last = history.Text(fmt.Sprintf("%01000d", i))
@@ -124,12 +148,12 @@ func TestTheStoreStaysSmallAndSurvivesAKillInMidWrite(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s.close()
+	s.closeLog()
 	if info, err := os.Stat(s.path); err != nil || info.Size() > 2*leastCompacted {
 		t.Errorf("the log is %v, %v", info, err)
 	}
-	if s, err = openStore(dir); err != nil || s.values["k"] != last {
+	if s, err = openStore(dir, false); err != nil || s.values["k"] != last {
 		t.Fatalf("the store holds %.20s, %v", s.values["k"], err)
 	}
-	s.close()
+	s.closeLog()
 }

@@ -1,10 +1,10 @@
 package sim
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
-	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/random"
@@ -22,7 +22,7 @@ type host struct {
 	key     random.Key
 	members []string
 	founder bool
-	store   map[string]history.Value
+	disk    *disk
 	links   map[string]*link
 	inbound link
 
@@ -34,7 +34,7 @@ type host struct {
 	clock    nemesis.Clock
 	clockSet time.Duration
 
-	// doom, if set, is a crash that waits for the node's send number doomedSend.
+	// doom, if set, is a crash that waits for the node's send number doomedSend, or for its life's ambush.
 	doom       func()
 	doomedSend int
 }
@@ -42,7 +42,7 @@ type host struct {
 func (s *Sim) addHost(name string, members []string, founder bool) *host {
 	h := &host{
 		name: name, key: s.key.Named(name), members: members, founder: founder,
-		store: map[string]history.Value{}, links: map[string]*link{},
+		disk: newDisk(), links: map[string]*link{},
 	}
 	s.hosts, s.byName[name] = append(s.hosts, h), h
 	return h
@@ -51,8 +51,10 @@ func (s *Sim) addHost(name string, members []string, founder bool) *host {
 // Apply implements cluster.Cluster.
 func (s *Sim) Apply(change cluster.Change) {
 	waiting, applied := 1, cluster.Event{Kind: cluster.Applied, ID: change.ID}
+	account, hits := nemesis.Account{}, map[string]string{}
 	done := func() {
 		if waiting--; waiting == 0 {
+			applied.Value, applied.Text = account.Value(), cmp.Or(applied.Text, describeHits(change.Nodes, hits))
 			s.emit(applied)
 		}
 	}
@@ -68,20 +70,32 @@ func (s *Sim) Apply(change cluster.Change) {
 		if change.Action == cluster.Add {
 			h = s.addHost(name, append(s.running(), name), false)
 		}
-		switch {
-		case h == nil:
-		case change.Action == cluster.Kill && change.MidSend && h.life != nil && h.doom == nil && !h.paused:
-			waiting++
-			s.doom(h, done)
+		if h == nil {
+			continue
+		}
+		waiting++
+		finish := func() {
+			s.affectDisk(h, change.Effect, account)
+			done()
+		}
+		switch canWait := change.Action == cluster.Kill && h.life != nil && h.doom == nil && !h.paused; {
+		case canWait && change.Aim.Moment != "":
+			s.awaitMoment(h, change.Aim, func(hit string) {
+				hits[name] = hit
+				finish()
+			})
+		case canWait && change.MidSend:
+			s.doom(h, finish)
 		default:
 			s.applyTo(h, change)
+			finish()
 		}
 	}
 	done()
 }
 
 func (s *Sim) applyTo(h *host, change cluster.Change) {
-	if h.doom != nil && change.Action != cluster.SetClock {
+	if _, onDisk := change.Effect.(nemesis.DiskChange); h.doom != nil && change.Action != cluster.SetClock && !onDisk {
 		s.kill(h)
 	}
 	switch change.Action {
@@ -126,14 +140,9 @@ func (s *Sim) setPaused(h *host, paused bool) {
 }
 
 func (s *Sim) doom(h *host, done func()) {
-	l := h.life
 	others := min(len(s.running())-1, maxSendsSurvive)
 	h.doom, h.doomedSend = done, 2+h.key.With(uint64(s.now)).Below(max(1, others-1))
-	s.queue.Add(s.now+midSendWait, s.newStep(step{run: func() {
-		if h.life == l {
-			s.kill(h)
-		}
-	}}))
+	h.life.killAfter(midSendWait)
 }
 
 func (s *Sim) kill(h *host) { s.stop(h, cluster.Event{Kind: cluster.Down}) }

@@ -28,10 +28,10 @@ func (v Victim) Node() nodes.Node {
 }
 
 // Load returns what the node has saved under a key.
-func (v Victim) Load(key string) history.Value { return v.host.store[key] }
+func (v Victim) Load(key string) history.Value { return v.host.disk.values[key] }
 
 // Save replaces it.
-func (v Victim) Save(key string, value history.Value) { v.host.store[key] = value }
+func (v Victim) Save(key string, value history.Value) { v.host.disk.save(key, value) }
 
 // performCustom returns the reasons of the victims at which the step failed.
 func (s *Sim) performCustom(change cluster.Change, custom nemesis.Custom) (failure string) {

@@ -29,6 +29,16 @@ type life struct {
 	alarms agenda.Queue[func()]
 	// alarmVersion outdates the wake-ups that were set for another clock or alarm.
 	alarmVersion int
+
+	// syncedAt is when the last sync ends. syncsHeld says that none will, as a crash is on its way.
+	syncedAt  time.Duration
+	syncsHeld bool
+	ambush    *ambush
+	// slowSyncs counts the syncs that wait in the simulator's queue. The others are in
+	// instantSyncs, and end as soon as the running handler has.
+	slowSyncs    int
+	instantSyncs []func()
+	endingSyncs  bool
 }
 
 func (s *Sim) newLife(h *host) *life {
@@ -48,6 +58,7 @@ func (s *Sim) afterHandler(l *life) {
 	s.handling.Store(nil)
 	cause := recover()
 	if cause == nil {
+		l.endInstantSyncs()
 		return
 	}
 	l.Logf("panic: %v\n%s", cause, debug.Stack())
@@ -132,7 +143,7 @@ func (l *life) TrySend(to string, message nodes.Message) bool {
 func (l *life) Broadcast(message nodes.Message) {
 	// Starting anywhere lets a crash in mid-broadcast leave out any receiver.
 	hosts, first := l.sim.hosts, 0
-	if l.host.doom != nil {
+	if l.host.doom != nil && l.host.doomedSend > 0 {
 		first = l.host.key.With(uint64(l.sim.now)).Below(len(hosts))
 	}
 	for i := range hosts {
@@ -160,14 +171,6 @@ func (l *life) Refuse(call nodes.Call, why string) {
 func (l *life) Event(f string, value history.Value) {
 	l.Emit(cluster.Event{Kind: cluster.Reported, F: f, Value: value})
 }
-
-func (l *life) Save(key string, value history.Value) {
-	if l.alive() {
-		l.host.store[key] = value
-	}
-}
-
-func (l *life) Load(key string) history.Value { return l.host.store[key] }
 
 func (l *life) Halt(reason string) {
 	if l.alive() {

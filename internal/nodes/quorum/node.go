@@ -17,6 +17,7 @@ const (
 	NoWriteBack      = "no-write-back"
 	AckBeforeStore   = "ack-before-store"
 	CountsDuplicates = "counts-duplicates"
+	NoSync           = "no-sync"
 )
 
 const (
@@ -64,6 +65,8 @@ type node struct {
 	registers map[history.Value]*register
 	lastID    requestID
 	open      map[requestID]*operation
+	// writes counts those to the store, and the first synced of them are durable.
+	writes, synced int
 }
 
 type operation struct {
@@ -86,6 +89,9 @@ func (n *node) Start(env nodes.Env) {
 	life, _ := env.Load("life").Int()
 	n.lastID.Life = int(life) + 1
 	env.Save("life", history.Int(life+1))
+	if life > 0 {
+		n.writes++ // the last life may have crashed between a write and its sync
+	}
 }
 
 func (n *node) Request(call nodes.Call) {
@@ -138,10 +144,12 @@ func (n *node) resendLater(op *operation) {
 func (n *node) Receive(from string, message nodes.Message) {
 	switch m := message.(type) {
 	case query:
-		n.env.Send(from, answer{m.ID, n.register(m.Key).held})
+		held := n.register(m.Key).held
+		n.onceDurable(func() { n.env.Send(from, answer{m.ID, held}) })
 	case store:
-		n.keep(m.Key, m.Version)
-		n.env.Send(from, stored{m.ID})
+		if n.keep(m.Key, m.Version) {
+			n.onceDurable(func() { n.env.Send(from, stored{m.ID}) })
+		}
 	case answer:
 		if op := n.open[m.ID]; op != nil && !op.storing {
 			n.answered(op, from, m.Version)

@@ -64,15 +64,36 @@ func (n *node) register(key history.Value) *register {
 	return r
 }
 
-func (n *node) keep(key history.Value, offered *version) {
+// keep reports whether the replica now holds the offered version, or a newer one.
+func (n *node) keep(key history.Value, offered *version) bool {
 	r := n.register(key)
-	if offered.compare(r.held) <= 0 {
-		return
+	switch {
+	case offered.compare(r.held) <= 0:
+		return true
+	case n.bug == AckBeforeStore:
+		n.env.After(lazySaveDelay, func() { n.env.Save(r.storeKey, offered.stored()) })
+	case n.env.Write(r.storeKey, offered.stored()) != nil:
+		return false
+	default:
+		n.writes++
 	}
 	r.held = offered
-	if n.bug == AckBeforeStore {
-		n.env.After(lazySaveDelay, func() { n.env.Save(r.storeKey, offered.stored()) })
+	return true
+}
+
+// onceDurable holds a reply back until all that the replica holds is durable. That
+// goes for answers too, since a read trusts a version that a majority has answered with.
+// If the sync fails there is no reply, and the coordinator asks again.
+func (n *node) onceDurable(reply func()) {
+	if n.synced == n.writes || n.bug == NoSync {
+		reply()
 		return
 	}
-	n.env.Save(r.storeKey, offered.stored())
+	covered := n.writes
+	n.env.Sync(func(err error) {
+		if err == nil {
+			n.synced = covered
+			reply()
+		}
+	})
 }
