@@ -32,7 +32,9 @@ func (d *doubts) raise(ctx context.Context) {
 		return
 	}
 	// In our own runs one loop writes every line, so their order is the truth.
-	if !slices.ContainsFunc(d.read.Ops[:min(len(d.read.Ops), ownRunLines)], isBegin) {
+	if !isOneRun(d.read.Ops) {
+		d.strayKeys()
+		d.onlyNullReads()
 		d.contradictingTimes(ctx)
 		d.tiedTimes(ctx)
 	}
@@ -43,10 +45,16 @@ func (d *doubts) raise(ctx context.Context) {
 	}
 }
 
-// ownRunLines is how far into a run's history its begin line is looked for.
-const ownRunLines = 10_000
-
-func isBegin(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() }
+// isOneRun reports whether a history is that of one of our runs, and not of several that were joined.
+func isOneRun(ops []history.Op) bool {
+	begins := 0
+	for i := range ops {
+		if ops[i].F == events.Begin && ops[i].Process.IsNemesis() {
+			begins++
+		}
+	}
+	return begins == 1
+}
 
 func (d *doubts) warn(format string, args ...any) {
 	d.result.Warnings = append(d.result.Warnings, fmt.Sprintf(format, args...))

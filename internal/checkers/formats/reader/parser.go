@@ -27,6 +27,7 @@ type parser struct {
 	indexed   bool
 	// namedClients says that a process with a name makes operations.
 	namedClients bool
+	warnedOfTime bool
 	fractions    map[int]float64
 }
 
@@ -81,6 +82,10 @@ func (p *parser) add(start int) error {
 	p.namedClients = p.namedClients || actsAsClient(op)
 	if err := p.record.audit.note(&p.record, p.ops); err != nil {
 		return p.errorAt(start, err)
+	}
+	if p.record.badTime && !p.warnedOfTime {
+		p.warnedOfTime = true
+		p.warn(`line %d: the "time" is neither a number from 0 up nor a date such as 2024-05-01T10:00:00Z, so it is ignored`, op.Line)
 	}
 	if p.record.fraction != 0 {
 		if p.fractions == nil {

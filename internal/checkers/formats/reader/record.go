@@ -71,7 +71,9 @@ type record struct {
 	// unknown holds the entry's other fields, and fraction the part of its time that is below 1.
 	unknown  fieldSet
 	fraction float64
-	audit    fieldAudit
+	// badTime says that the entry has a time which cannot be read.
+	badTime bool
+	audit   fieldAudit
 	// anonymous counts the transactions so far that named no process.
 	anonymous int
 	// words and names hold the few strings that most lines repeat.
@@ -82,7 +84,7 @@ type record struct {
 
 func (r *record) reset() {
 	r.op, r.seen = history.Op{Index: -1, Time: history.NoTime}, 0
-	r.unknown, r.fraction = 0, 0
+	r.unknown, r.fraction, r.badTime = 0, 0, false
 }
 
 // field is fieldOf, but it notes an unknown field.
@@ -117,6 +119,7 @@ func (r *record) set(name field, value []byte) error {
 		}
 	case fieldTime:
 		r.op.Time, r.fraction = nanoseconds(value)
+		r.badTime = r.op.Time == history.NoTime && string(value) != "null" && string(value) != "-1" // Jepsen writes -1 for none
 	case fieldNode:
 		r.op.Node = intern(&r.names, value, unquote)
 	case fieldKey:
@@ -263,7 +266,7 @@ func natural(digits []byte) (n int64, ok bool) {
 	return n, true
 }
 
-// nanoseconds reads a number, or a date as RFC 3339 writes it. It refuses nothing,
+// nanoseconds reads a number, or a date as RFC 3339 writes it, in UTC if it has no zone. It refuses nothing,
 // because by default the order of lines and not their time decides what came first.
 func nanoseconds(value []byte) (whole time.Duration, fraction float64) {
 	if n, ok := natural(value); ok {
@@ -276,8 +279,10 @@ func nanoseconds(value []byte) (whole time.Duration, fraction float64) {
 	if n, err := strconv.ParseFloat(string(value), 64); err == nil && n >= 0 && n < math.MaxInt64 {
 		return time.Duration(n), n - math.Floor(n)
 	}
-	if date, err := time.Parse(time.RFC3339Nano, strings.Replace(string(value), " ", "T", 1)); err == nil && date.Unix() >= 0 {
-		return date.Sub(time.Unix(0, 0)), 0
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05"} {
+		if date, err := time.Parse(layout, strings.Replace(string(value), " ", "T", 1)); err == nil && date.Unix() >= 0 {
+			return date.Sub(time.Unix(0, 0)), 0
+		}
 	}
 	return history.NoTime, 0
 }
