@@ -11,10 +11,14 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/faultline/faultline/internal/spec/templates"
 	"github.com/faultline/faultline/internal/text"
 )
+
+// DefaultReadyTimeout is how long a node may take to become ready, unless the test says.
+const DefaultReadyTimeout = 30 * time.Second
 
 // Server is any server, and the client that speaks to it.
 type Server struct {
@@ -69,21 +73,23 @@ type Container struct {
 type Build struct {
 	Context    Path                `yaml:"context" required:"true" doc:"The folder to build from."`
 	Dockerfile string              `yaml:"dockerfile,omitempty" doc:"The Dockerfile, relative to that folder; Dockerfile by default."`
+	Text       string              `yaml:"text,omitempty" doc:"The Dockerfile's text, in place of a file."`
 	Target     string              `yaml:"target,omitempty" doc:"The stage to build."`
 	Args       map[string]Template `yaml:"args,omitempty" doc:"Values for the Dockerfile's ARG lines."`
 }
 
 // Copy is a file or folder on the controller, and its place in a container.
 type Copy struct {
-	From   Path   `yaml:"from,omitempty" doc:"The file or folder."`
-	Secret Path   `yaml:"secret,omitempty" keep:"false" doc:"In place of from, a file that the run folder must not keep a copy of."`
-	To     Folder `yaml:"to" required:"true" doc:"Its path in the container. It replaces what the image has there."`
+	From   Path     `yaml:"from,omitempty" doc:"The file or folder."`
+	Secret Path     `yaml:"secret,omitempty" keep:"false" doc:"In place of from, a file that the run folder must not keep a copy of."`
+	Text   Template `yaml:"text,omitempty" doc:"In place of from, the file's text, which is filled in for each node."`
+	To     Folder   `yaml:"to" required:"true" doc:"Its path in the container. It replaces what the image has there."`
 }
 
 // Validate demands one source.
 func (c *Copy) Validate() error {
-	if (c.From == "") == (c.Secret == "") {
-		return errors.New("give exactly one of from and secret")
+	if sources := []string{string(c.From), string(c.Secret), string(c.Text)}; len(slices.DeleteFunc(sources, func(s string) bool { return s == "" })) != 1 {
+		return errors.New("give exactly one of from, secret and text")
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,6 +26,8 @@ type folder struct {
 	// open says that any user may use the folder, so that a server can drop root by
 	// itself. That is safe only where the machine's other users cannot get to it.
 	open bool
+	// inContainer says that all the host's files are the node's to change.
+	inContainer bool
 	// private are the node's private folders, by the paths at which it sees them.
 	private []string
 }
@@ -114,6 +117,12 @@ func (f *folder) write(files []File, owner *user) error {
 	}
 	defer root.Close()
 	for _, file := range files {
+		if filepath.IsAbs(file.Path) && f.inContainer {
+			if err := cmp.Or(makeDirs(filepath.Dir(file.Path)), os.WriteFile(file.Path, []byte(file.Content), 0o644)); err != nil {
+				return err
+			}
+			continue
+		}
 		if err := root.MkdirAll(filepath.Dir(file.Path), f.dirMode()); err != nil {
 			return err
 		}

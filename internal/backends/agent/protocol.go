@@ -95,7 +95,7 @@ type Process struct {
 	Privileged bool
 }
 
-// File is a file for the working folder.
+// File is a file for the working folder. In a container, its path may be absolute.
 type File struct{ Path, Content string }
 
 // Gauges are an agent's measurements so far.

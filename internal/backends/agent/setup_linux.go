@@ -83,6 +83,7 @@ func (a *agent) prepareFiles(s *hostSetup) (executable string, err error) {
 	if a.folder, err = makeFolder(top, s.Tag, open); err != nil {
 		return "", err
 	}
+	a.folder.inContainer = s.Kind == backend.Container
 	if err := makeDir(a.folder.data, a.folder.dirMode()); err != nil {
 		return "", err
 	}

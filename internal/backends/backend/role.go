@@ -40,8 +40,9 @@ type Role struct {
 
 // Build says how to build an image.
 type Build struct {
-	Context, Dockerfile, Target string
-	Args                        map[string]string
+	// Text, if set, stands in for the Dockerfile.
+	Context, Dockerfile, Text, Target string
+	Args                              map[string]string
 }
 
 // Copy is a file or a folder, and where it belongs on a host.

@@ -35,7 +35,9 @@ func (r *run) build(ctx context.Context, build *backend.Build, name string) erro
 	if cmd.Err != nil {
 		return fmt.Errorf("building %s needs the docker command on PATH; install it, or build the image elsewhere and name it under image", build.Context)
 	}
-	if file := build.Dockerfile; file != "" {
+	if build.Text != "" {
+		cmd.Args, cmd.Stdin = append(cmd.Args, "--file=-"), strings.NewReader(build.Text)
+	} else if file := build.Dockerfile; file != "" {
 		if !filepath.IsAbs(file) {
 			file = filepath.Join(build.Context, file)
 		}

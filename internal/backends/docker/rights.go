@@ -16,16 +16,16 @@ var defaultCapabilities = []string{
 }
 
 // capabilityNumbers has Linux's numbers for those that the agent may keep to itself.
-var capabilityNumbers = map[string]int{"NET_ADMIN": 12, "SYS_PTRACE": 19, "SYS_ADMIN": 21}
+var capabilityNumbers = map[string]int{"NET_ADMIN": 12, "SYS_PTRACE": 19, "SYS_ADMIN": 21, "SETPCAP": 8}
 
 // grantRights gives a container what its node and its agent need. It returns the
 // capabilities that are the agent's alone.
 func (r *run) grantRights(host *container.HostConfig, role *backend.Role) (withheld []int) {
 	node := nodeCapabilities(role, r.settings.Capabilities)
-	agent := []string{"NET_ADMIN", "NET_RAW"}
+	agent := []string{"NET_ADMIN", "NET_RAW", "SETPCAP", "SYS_PTRACE"} // it needs SETPCAP to withhold the others
 	if slices.Contains(node, "SETUID") {
-		// The agent must still signal, trace and clean up after a node that becomes another user.
-		agent = append(agent, "KILL", "SYS_PTRACE", "DAC_OVERRIDE", "FOWNER")
+		// The agent must still signal and clean up after a node that becomes another user.
+		agent = append(agent, "KILL", "DAC_OVERRIDE", "FOWNER")
 	}
 	if r.config.Disks {
 		agent = append(agent, "SYS_ADMIN")
@@ -36,9 +36,6 @@ func (r *run) grantRights(host *container.HostConfig, role *backend.Role) (withh
 		if number, known := capabilityNumbers[name]; known && !slices.Contains(node, name) && !slices.Contains(node, "ALL") {
 			withheld = append(withheld, number)
 		}
-	}
-	if len(withheld) > 0 {
-		agent = append(agent, "SETPCAP") // with which it withholds them
 	}
 	if !role.AsIs { // an image's own scripts may use sudo, or a program that has capabilities
 		host.SecurityOpt = append(host.SecurityOpt, "no-new-privileges")

@@ -32,9 +32,17 @@ func (s *server) describeContainer(r *role) error {
 	container := &r.hosted.Role
 	container.Server, container.AsIs, container.Image, container.Volumes = true, r.RunsImage(), r.Image, plain(r.Volumes)
 	for i, c := range r.Copy {
+		key := r.Key("copy." + strconv.Itoa(i+1))
+		if c.Text != "" {
+			template, err := c.Text.Parse()
+			if r.files[string(c.To)] = (templatedFile{key, template}); err != nil {
+				return spec.Blame(key, err)
+			}
+			continue
+		}
 		from, err := filepath.Abs(string(cmp.Or(c.From, c.Secret)))
 		if _, statErr := os.Stat(from); cmp.Or(err, statErr) != nil {
-			return spec.Blame(r.Key("copy."+strconv.Itoa(i+1)), cmp.Or(err, statErr))
+			return spec.Blame(key, cmp.Or(err, statErr))
 		}
 		container.Copies = append(container.Copies, backend.Copy{From: from, To: string(c.To)})
 	}
@@ -53,7 +61,7 @@ func (r *role) prefix() string {
 }
 
 func (s *server) describeBuild(r *role) (*backend.Build, error) {
-	build := &backend.Build{Context: string(r.Build.Context), Dockerfile: r.Build.Dockerfile, Target: r.Build.Target, Args: map[string]string{}}
+	build := &backend.Build{Context: string(r.Build.Context), Dockerfile: r.Build.Dockerfile, Text: r.Build.Text, Target: r.Build.Target, Args: map[string]string{}}
 	if info, err := os.Stat(build.Context); err != nil || !info.IsDir() {
 		return nil, spec.Errorf(r.Key("build.context"), "%s is not a folder to build from", build.Context)
 	}
@@ -97,7 +105,7 @@ func (f filler) addImage(s *script, image *backend.Image) error {
 		return f.blame(f.role.Key(""), fmt.Errorf("%sthe image has no entry point and no command; give start or command", f.role.prefix()))
 	}
 	s.processes = []agent.Process{{Argv: argv, Env: f.env, Dir: dir, Daemon: f.role.Daemon}}
-	if ready, own := s.commands["ready"]; own && len(f.role.Files)+len(f.role.files) == 0 {
+	if ready, own := s.commands["ready"]; own && len(f.role.Files)+len(f.role.Templates)+len(f.role.Config) == 0 {
 		ready.Dir = dir // it stands for the health check, and the working folder holds nothing for it
 		s.commands["ready"] = ready
 	} else if !own && image.HealthCheck != nil {

@@ -13,13 +13,11 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/internal/backends/diagnosis"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/targets/clients"
 )
 
-const (
-	defaultReadyTimeout = 30 * time.Second
-	readyPause          = 50 * time.Millisecond
-)
+const readyPause = 50 * time.Millisecond
 
 // A milestone is reached once a number of nodes have arrived at it.
 type milestone struct {
@@ -58,7 +56,7 @@ func (d *driver) awaitOtherRoles(ctx context.Context) error {
 }
 
 func (d *driver) readyTimeout() time.Duration {
-	usual := defaultReadyTimeout
+	usual := spec.DefaultReadyTimeout
 	if image := d.node.Host.Image; image != nil && d.role.RunsImage() {
 		usual = max(usual, image.HealthyWithin)
 	}
@@ -142,7 +140,11 @@ func (d *driver) checkClient(ctx context.Context) error {
 	if d.clients == nil {
 		return nil
 	}
-	return explainRefusal(d.clients.Probe(ctx))
+	err := d.clients.Probe(ctx)
+	if err != nil && len(d.roles) > 1 {
+		return fmt.Errorf("%w; if the role %s is not for clients, give it `clients: false`", explainRefusal(err), d.role.Name)
+	}
+	return explainRefusal(err)
 }
 
 func explainRefusal(err error) error {

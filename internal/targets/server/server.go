@@ -34,7 +34,7 @@ type server struct {
 type role struct {
 	spec.Role
 	hosted hosted.Role
-	// files are the templated files, by their paths in the working folder.
+	// files are the templated files, by their paths: in the working folder, or for a copy, absolute.
 	files map[string]templatedFile
 	// started and ready are reached when all the role's founders are. Other roles may wait for them.
 	started, ready *milestone

@@ -23,6 +23,9 @@ func (s *server) findUploads(r *role) error {
 	for _, file := range uploads {
 		r.hosted.Files = append(r.hosted.Files, file.Path)
 	}
+	if r.hosted.Uploads = uploads; r.RunsImage() {
+		return nil // an image that runs as it is gets no program that the test has not listed
+	}
 	commands := map[string]spec.Command{}
 	for key, command := range r.Commands() {
 		commands[r.Key(key)] = command
