@@ -47,6 +47,9 @@ func (n *node) start(processes []Process, init []byte) error {
 	if n.life != nil {
 		return nil
 	}
+	if err := n.agent.disk.beforeStart(); err != nil {
+		return err
+	}
 	n.life = &life{}
 	n.agent.log.beginLife()
 	for _, process := range processes {
@@ -198,7 +201,7 @@ func (n *node) kill() error {
 	}
 	n.life = nil
 	n.closeInbox()
-	err := n.agent.tree.kill()
+	err := n.agent.disk.kill(n.agent.tree)
 	drained := make(chan struct{})
 	go func() {
 		l.readers.Wait()

@@ -14,6 +14,7 @@ import (
 	"github.com/faultline/faultline/internal/backends/relay"
 	"github.com/faultline/faultline/internal/backends/stdio"
 	"github.com/faultline/faultline/internal/nemesis"
+	"github.com/faultline/faultline/internal/nemesis/disk"
 	"github.com/faultline/faultline/internal/nemesis/network"
 	"github.com/faultline/faultline/internal/wire"
 )
@@ -50,6 +51,7 @@ type Setup struct {
 	// Holds and Clocks say that the run will delay packets or skew clocks, so that a
 	// host that cannot is refused at once.
 	Holds, Clocks bool
+	Disk          DiskSetup
 	// Relay is set for a node that speaks JSON lines.
 	Relay *RelaySetup
 	// Files are paths on the host, to be put in the working folder.
@@ -158,6 +160,7 @@ const (
 	verbKill
 	verbPause
 	verbResume
+	verbDisk
 	verbTail
 	verbQuit
 )
@@ -173,6 +176,7 @@ type command struct {
 	Peers     []relay.Peer
 	Clock     nemesis.Clock
 	User      string
+	Disk      *diskCommand
 }
 
 // A hostSetup is a Setup with what the backend said of the host, as in backend.Host.
@@ -196,6 +200,7 @@ type answer struct {
 	// Printed is the latter part of all that a failed command printed.
 	Printed string
 	Clock   int64
+	Disk    disk.Report
 }
 
 // A request is the first thing on each stream after the control and log streams.

@@ -46,6 +46,7 @@ type agent struct {
 	view     *view
 	names    *hostsFile
 	folder   *folder
+	disk     dataDisk
 	shaper   *network.Shaper
 	holder   network.Mechanism
 	links    network.State
@@ -149,6 +150,9 @@ func (a *agent) obey(cmd command) (answer, error) {
 		return answer{Place: place}, err
 	case a.node == nil:
 		return answer{}, errors.New("the agent has not been set up")
+	case cmd.Verb == verbDisk:
+		report, err := a.obeyDisk(cmd.Disk)
+		return answer{Disk: report}, err
 	case cmd.Verb == verbTail:
 		recent, _ := a.log.recentText()
 		return answer{Text: recent}, nil
@@ -273,7 +277,7 @@ func (a *agent) cleanUp() error {
 		a.view.release()
 	}
 	if a.folder != nil {
-		problems = append(problems, RemoveFolder(a.folder.top))
+		problems = append(problems, a.disk.close(), RemoveFolder(a.folder.top))
 	}
 	return errors.Join(problems...)
 }

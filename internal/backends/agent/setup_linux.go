@@ -37,7 +37,7 @@ func (a *agent) setUp(s *hostSetup) (Place, error) {
 	if a.tree, err = newTree(a.helpers()); err != nil {
 		return Place{}, err
 	}
-	if err := a.tree.withhold(s.Withheld); err != nil {
+	if err := errors.Join(a.disk.trapSyncs(a.tree), a.tree.withhold(s.Withheld)); err != nil {
 		return Place{}, err
 	}
 	place := Place{Executable: executable, WorkDir: a.folder.work, DataDir: a.folder.data, Epoch: s.Epoch, Holder: a.holder}
@@ -58,7 +58,7 @@ func (a *agent) helpers() (pids []int) {
 	if a.skew != nil {
 		pids = append(pids, a.skew.Tracer())
 	}
-	return pids
+	return append(pids, a.disk.helpers()...)
 }
 
 // prepareFiles makes the node's view and its folder, and returns the path at which
@@ -84,6 +84,9 @@ func (a *agent) prepareFiles(s *hostSetup) (executable string, err error) {
 		return "", err
 	}
 	a.folder.inContainer = s.Kind == backend.Container
+	if err := a.mountDisk(s.Disk); err != nil {
+		return "", err
+	}
 	if err := makeDir(a.folder.data, a.folder.dirMode()); err != nil {
 		return "", err
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/docker/docker/client"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/nemesis/disk"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/testenv"
@@ -97,8 +98,9 @@ func TestAStaleReadIsCaught(t *testing.T) {
 
 func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
 	testenv.Need(t, "clock faults", clocksWork())
+	testenv.Need(t, "a FUSE mount", disk.Probe())
 	onEachBackend(t, 1, func(t *testing.T, s site) {
-		if c := s.command(t, "doctor", "--json"); c.Run() != nil || strings.Count(c.stdout.String(), `"works":true`) != 3 {
+		if c := s.command(t, "doctor", "--json"); c.Run() != nil || strings.Count(c.stdout.String(), `"works":true`) < 3 || strings.Contains(c.stdout.String(), `"works":false`) {
 			t.Error(c)
 		}
 	})

@@ -23,7 +23,7 @@ func TestEveryFaultHasItsEffect(t *testing.T) {
 			nemesis.Pause: r.testPause, nemesis.Crash: r.testCrash, nemesis.Skew: r.testClock, nemesis.Churn: r.testChurn,
 		}
 		for _, kind := range nemesis.Kinds() {
-			if kind != nemesis.Partition {
+			if kind != nemesis.Partition && !kind.Definition().Needs.Has(nemesis.NeedsDisk|nemesis.NeedsFiles) { // those have a rig of their own
 				t.Run(string(kind), tests[kind])
 			}
 		}

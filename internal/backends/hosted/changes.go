@@ -30,6 +30,7 @@ func (c *Cluster) Apply(change cluster.Change) {
 	// missed holds, for each node, why a fault did nothing there.
 	missed := make([]string, len(change.Nodes))
 	hits := make([]string, len(change.Nodes))
+	files := make([][]nemesis.FileEffect, len(change.Nodes))
 	for i, name := range change.Nodes {
 		n := c.find(name)
 		if change.Action == cluster.Add && n == nil {
@@ -37,6 +38,10 @@ func (c *Cluster) Apply(change cluster.Change) {
 		}
 		if n != nil {
 			results = append(results, n.changes.add(&c.work, func() (err error) {
+				if actsOnDisk(change) {
+					hits[i], files[i], err = n.applyToDisk(c.ctx, change)
+					return err
+				}
 				if hits[i], err = n.awaitAim(c.ctx, change); err != nil {
 					return err
 				}
@@ -53,7 +58,7 @@ func (c *Cluster) Apply(change cluster.Change) {
 		for _, result := range results {
 			applied.Err = cmp.Or(applied.Err, <-result)
 		}
-		applied.Traffic = traffic
+		applied.Traffic, applied.Value = traffic, account(change.Nodes, files)
 		switch change.Action {
 		case cluster.FindLeader:
 			applied.Node, applied.Text = c.findLeader()

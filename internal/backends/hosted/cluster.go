@@ -31,6 +31,7 @@ type Config struct {
 	Spares int
 	// Holds and Clocks say that the run will delay packets or skew clocks.
 	Holds, Clocks bool
+	Disks         Disks
 	Log           cluster.Log
 	Say           func(message string)
 }
@@ -74,7 +75,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	var err error
 	c.hosts, err = config.Open(ctx, backend.Config{
 		RunID: c.runID(), Executable: config.Executable, Nodes: max(config.MostNodes, len(config.Founders)),
-		Spares: config.Spares, Uploads: config.System.Uploads, Say: config.Say,
+		Spares: config.Spares, Uploads: config.System.Uploads, Say: config.Say, Disks: config.Disks.Mount,
 		Roles: roles, RoleOf: func(node string) *backend.Role { return &system.RoleOf(node).Role },
 	})
 	if err != nil {
@@ -121,7 +122,7 @@ func (c *Cluster) startFounders(ctx context.Context) error {
 			}
 		}
 	}
-	return nil
+	return onEach(ctx, founders, (*Node).commitDisk)
 }
 
 // onEach works on all the nodes at once, and gives up at the first error.

@@ -145,7 +145,7 @@ func (n *Node) agentSetup() agent.Setup {
 	c, system, role := n.cluster, n.cluster.config.System, n.Role()
 	setup := agent.Setup{
 		Node: n.Name, Number: n.Number(), Aliases: system.Aliases, Tag: c.runID(), Holds: c.config.Holds, Clocks: c.config.Clocks,
-		LogPatterns: role.LogPatterns, Private: role.Private, ChangesUser: n.User() != "",
+		LogPatterns: role.LogPatterns, Private: role.Private, ChangesUser: n.User() != "", Disk: c.config.Disks.DiskSetup,
 	}
 	if system.Relayed {
 		setup.Relay = &agent.RelaySetup{Token: c.token, ID: n.id, Stream: system.Stream}
