@@ -84,10 +84,15 @@ type Test struct {
 type Outcome struct {
 	// Valid and Unknown count the runs with those verdicts.
 	Valid, Unknown int
-	// Reason says why the first unknown run was so.
+	// Unrecovered counts the unknown runs in which the system never served again after healing.
+	Unrecovered int
+	// Reason says why the first of those was unknown, or else the first of all.
 	Reason string
 	// Failure is the first invalid run, after which no seed ran, or nil.
 	Failure *Failure
+
+	// doubted is the seed that Reason is about.
+	doubted uint64
 }
 
 // Failure is an invalid run.
@@ -100,7 +105,8 @@ type Failure struct {
 	Report string
 }
 
-// Check runs the test, and fails t if a seed is invalid or no seed is valid.
+// Check runs the test, and fails t if a seed is invalid, if the system never recovers in
+// one, or if most of them cannot be judged.
 func Check(t testing.TB, test Test) {
 	t.Helper()
 	repeat := "go test -run " + text.ShellWords("^"+strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^")+"$")
@@ -113,10 +119,15 @@ func Check(t testing.TB, test Test) {
 		if len(f.Result.Violations) > 0 {
 			violation = f.Result.Violations[0].Property + ": " + f.Result.Violations[0].Message + "\n"
 		}
-		t.Fatal(text.Printable(fmt.Sprintf("seed %d is invalid (%s)\n%sreport: %s\nrepeat: %s=%d %s",
-			f.Seed, f.Result.Reason, violation, f.Report, seedVariable, f.Seed, repeat)))
+		t.Fatal(text.Printable(fmt.Sprintf("seed %d is invalid%s\n%sreport: %s\nrepeat: %s=%d %s",
+			f.Seed, strings.TrimSuffix(" ("+f.Result.Reason+")", " ()"), violation, f.Report, seedVariable, f.Seed, repeat)))
+	case outcome.Unrecovered > 0:
+		t.Fatalf("in %d of %d seeds, such as seed %d, %s\nrepeat: %s=%d %s", outcome.Unrecovered, outcome.Valid+outcome.Unknown,
+			outcome.doubted, text.Printable(outcome.Reason), seedVariable, outcome.doubted, repeat)
 	case outcome.Valid == 0:
 		t.Fatalf("no seed could be judged: %s", text.Printable(outcome.Reason))
+	case outcome.Unknown > outcome.Valid:
+		t.Fatalf("%d of %d seeds could not be judged, such as seed %d: %s", outcome.Unknown, outcome.Valid+outcome.Unknown, outcome.doubted, text.Printable(outcome.Reason))
 	case outcome.Unknown > 0:
 		t.Logf("%d seeds were valid and %d could not be judged: %s", outcome.Valid, outcome.Unknown, text.Printable(outcome.Reason))
 	}
@@ -199,8 +210,11 @@ func (o *Outcome) add(record execute.Record) {
 	case checkers.Invalid:
 		o.Failure = &Failure{Seed: record.Seed, Result: record.Result, Report: filepath.Join(record.Dir, store.ReportFile)}
 	default:
-		if o.Unknown++; o.Reason == "" {
-			o.Reason = record.Reason
+		if o.Unknown++; o.Unknown == 1 || record.Unrecovered() && o.Unrecovered == 0 {
+			o.Reason, o.doubted = record.Reason, record.Seed
+		}
+		if record.Unrecovered() {
+			o.Unrecovered++
 		}
 	}
 }

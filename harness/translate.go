@@ -86,6 +86,7 @@ func (test Test) ownWorkloadAndModel(parts *resolve.Parts) error {
 			Name: cmp.Or(test.Workload, ownPart), New: func(workload.Setup) (workloads.Workload, error) { return test.NewWorkload(), nil },
 		}
 	}
+	parts.OwnModel = test.Checker != nil || test.Model != ""
 	if test.Checker != nil {
 		parts.Model = &model.Model{Name: ownPart, New: func(params.Values) (checkers.Checker, error) { return test.check, nil }}
 	} else if test.Model != "" {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 
 	"github.com/faultline/faultline/internal/params"
 )
@@ -45,18 +44,26 @@ func (f *Fault) checkTrigger() error {
 	return nil
 }
 
+// AskedTriggers returns those that a test's parameters name.
+func AskedTriggers(values params.Values) (triggers []Trigger) {
+	for _, name := range values.List(TriggersParam.Name) {
+		triggers = append(triggers, Trigger(name))
+	}
+	if values[TriggerLogParam.Name] != "" {
+		triggers = append(triggers, Logged)
+	}
+	return triggers
+}
+
 // setOff gives the triggers that the test names to every second fault of a kind. The first
 // keeps its time, since without it nothing might ever restart or change its leader.
 func (p Planning) setOff(faults []Fault) {
-	triggers := slices.Clone(p.Params.List(TriggersParam.Name))
-	if p.Params[TriggerLogParam.Name] != "" {
-		triggers = append(triggers, string(Logged))
-	}
+	triggers := AskedTriggers(p.Params)
 	for i := 1; i < len(faults) && len(triggers) > 0; i += 2 {
 		f := &faults[i]
 		// It is armed as the fault before it strikes, whose consequences are the likeliest trigger.
 		f.At, f.Wait, f.Optional = faults[i-1].At, 0, true
-		if f.After = Trigger(triggers[i/2%len(triggers)]); f.After == Logged {
+		if f.After = triggers[i/2%len(triggers)]; f.After == Logged {
 			f.Log = p.Params[TriggerLogParam.Name]
 		}
 	}

@@ -50,7 +50,7 @@ type Test struct {
 	Rate     float64       `yaml:"rate,omitempty" doc:"Operations a second, over all clients."`
 	Duration text.Duration `yaml:"duration,omitempty" doc:"How long the load and the faults last."`
 	Timeout  text.Duration `yaml:"timeout,omitempty" doc:"How long a client waits for an answer."`
-	Settle   text.Duration `yaml:"settle,omitempty" doc:"How long the system gets after healing, before the final reads."`
+	Settle   text.Duration `yaml:"settle,omitempty" doc:"How long the system gets after healing, before the final reads; by default, until its nodes are ready and agree."`
 
 	Faults       Faults                 `yaml:"faults,omitempty,flow" doc:"The kinds of fault to plan, or none."`
 	CustomFaults map[string]CustomFault `yaml:"custom-faults,omitempty" doc:"Kinds of fault of your own, by name."`
@@ -63,6 +63,7 @@ type Test struct {
 
 	// Source is the file that the test came from, if any.
 	Source *Source `yaml:"-"`
+	Swarm  Swarm   `yaml:"swarm,omitempty,flow" doc:"What the seed varies where the test leaves it open: load, mix, keys, pace, faults, all or none. By default all in a campaign, and otherwise none."`
 	// Planned says that Schedule was read back from a run that planned it, and nobody wrote it.
 	Planned bool `yaml:"-"`
 	// Notes become warnings of the run.

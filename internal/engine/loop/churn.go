@@ -45,10 +45,10 @@ func (r *run) churn(f *nemesis.Strike) {
 		}
 	}
 	if line.Join == "" && line.Depart == "" {
-		r.skip(f)
+		r.skip(f, noVictim)
 		return
 	}
-	r.Meter.faults.Add(1)
+	r.countStrike(r.serving())
 	r.recordNemesis(string(f.Kind), history.Of(line))
 	for _, name := range line.Nodes {
 		r.depart(r.members[name], f.Depart)

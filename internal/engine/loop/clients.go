@@ -11,6 +11,9 @@ import (
 	"github.com/faultline/faultline/workloads"
 )
 
+// timedOut is the error of an operation that got no answer in time.
+const timedOut = "timeout"
+
 type clients struct {
 	// regular clients take the turns; extra ones are made for other operations.
 	regular, idleExtras []*client
@@ -33,6 +36,8 @@ type clients struct {
 type client struct {
 	place, process int
 	busy           bool
+	// node is where its last operation went.
+	node string
 }
 
 type call struct {
@@ -41,6 +46,11 @@ type call struct {
 	client *client
 	// unrecorded keeps it out of the history; needed makes its kind count for the verdict.
 	unrecorded, needed bool
+	// probe marks a test of recovery, which is no part of the load.
+	probe bool
+	// began is when it was invoked, and answer what it returned.
+	began  time.Duration
+	answer history.Value
 	// then, if set, is called with the outcome.
 	then func(outcome history.Type, why string)
 }
@@ -82,7 +92,12 @@ func (r *run) renumber(c *client) {
 func (r *run) invoke(c *call) {
 	r.lastCall++
 	c.id, c.client.busy = r.lastCall, true
-	c.op.Timeout = cmp.Or(c.op.Timeout, r.Timeout)
+	c.op.Timeout, c.began = cmp.Or(c.op.Timeout, r.Timeout), r.cluster.Now()
+	// A process is a session, to which a system may promise an order that it does not keep across nodes.
+	if r.loadOver && !r.Untested && c.client.place >= r.Clients && c.client.node != "" && c.client.node != c.op.Node {
+		r.renumber(c.client)
+	}
+	c.client.node = c.op.Node
 	r.open[c.id] = c
 	if c.needed && !r.succeeded[c.op.F] {
 		r.succeeded[c.op.F] = false
@@ -95,7 +110,7 @@ func (r *run) invoke(c *call) {
 		r.timedCalls++
 		r.after(c.op.Timeout, func() {
 			if r.open[c.id] != nil {
-				r.complete(c, history.Info, history.Null, "timeout")
+				r.complete(c, history.Info, history.Null, timedOut)
 			}
 		})
 	}
@@ -111,13 +126,17 @@ func (c *call) line(kind history.Type) history.Op {
 
 func (r *run) complete(c *call, result history.Type, answer history.Value, why string) {
 	delete(r.open, c.id)
+	c.answer = answer
 	if c.op.Timeout != workloads.Forever {
 		r.timedCalls--
 	}
 	if !c.unrecorded {
 		line := c.line(result)
 		if line.Error = why; result == history.OK {
-			r.succeeded[c.op.F] = true
+			if !c.probe {
+				r.succeeded[c.op.F] = true
+			}
+			r.noteSuccess(c)
 			r.Meter.ok.Add(1)
 			if c.op.Returns {
 				line.Value = answer
@@ -127,6 +146,7 @@ func (r *run) complete(c *call, result history.Type, answer history.Value, why s
 		if result == history.Info {
 			r.renumber(c.client)
 		}
+		r.noteUpdate(c, result)
 	}
 	c.client.busy = false
 	if c.client.place >= r.Clients {
@@ -152,48 +172,4 @@ func (r *run) abandonCalls(node string) {
 // starved returns the kinds of operation that were tried and never succeeded.
 func (r *run) starved() []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.succeeded)), func(f string) bool { return r.succeeded[f] })
-}
-
-// planTurn puts the next turn that clients act on on the agenda. Each gap depends
-// only on its turn's number, so removing turns moves no other.
-func (r *run) planTurn(number int, at time.Duration) {
-	for ; r.Rate > 0; number++ {
-		gap := r.key.Named("gap").With(uint64(number)).Float() * 2 / r.Rate
-		if gap >= (r.loadEnd - at).Seconds() {
-			return
-		}
-		if at += time.Duration(gap * float64(time.Second)); r.ActsOn(number) {
-			r.agenda.Add(at, func() {
-				// A turn waits for an idle client, but a backlog would come as a burst.
-				if r.loading && !r.takeTurn(number) && len(r.waitingTurns) < r.Clients {
-					r.waitingTurns = append(r.waitingTurns, number)
-				}
-				r.planTurn(number+1, at)
-			})
-			return
-		}
-	}
-}
-
-// takeTurn reports false if every client is busy.
-func (r *run) takeTurn(number int) bool {
-	key := r.key.With(uint64(number))
-	first := key.With(0).Below(r.Clients)
-	for i := range r.Clients {
-		c := r.regular[(first+i)%r.Clients]
-		if c.busy {
-			continue
-		}
-		node := r.nodeFor(c.place, key)
-		if node == "" {
-			return true
-		}
-		if op, ok := r.Workload.Next(r.view(key), workloads.Turn{Number: number, Client: c.place, Node: node}); ok {
-			op.Node = cmp.Or(op.Node, node)
-			r.turns = append(r.turns, TurnLine{number, r.lines})
-			r.invoke(&call{op: op, client: c, needed: true})
-		}
-		return true
-	}
-	return false
 }

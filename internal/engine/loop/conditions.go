@@ -3,6 +3,8 @@ package loop
 import (
 	"time"
 
+	"github.com/faultline/faultline/internal/reports/outcome"
+
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 )
@@ -25,8 +27,30 @@ type Conditions struct {
 	Unfinished  []string `json:"unfinished,omitempty"`
 	Warnings    []string `json:"warnings,omitempty"`
 	Interrupted bool     `json:"interrupted,omitempty"`
+	// Refusing are the nodes that left their final operations to others, as followers may.
+	Refusing []string `json:"refusing,omitempty"`
+	// MissedTurns counts the turns that found no node to call.
+	MissedTurns int `json:"missed_turns,omitempty"`
+	// Effects is nil in a history from a release that did not test recovery.
+	Effects *Effects `json:"effects,omitempty"`
+	// Recovery is nil if the run ended before it was tested.
+	Recovery *outcome.Recovery `json:"recovery,omitempty"`
+	// Failure is the error of the harness that ended the run, if one did.
+	Failure string `json:"failure,omitempty"`
 	// Unmeasured says that the run was killed before it could write this line.
 	Unmeasured bool `json:"-"`
+}
+
+// Effects is the proof of what faults did. Its maps are by position in the schedule.
+type Effects struct {
+	// Met counts the packets or messages that each link fault met.
+	Met map[int]int `json:"met,omitempty"`
+	// Skipped says why a fault never struck.
+	Skipped map[int]string `json:"skipped,omitempty"`
+	// Serving counts the faults that struck while the system was serving.
+	Serving int `json:"serving"`
+	// Called says that clients acted on their turns, without which there is no service to see.
+	Called bool `json:"called,omitempty"`
 }
 
 // notice takes in the worst link that faults have asked for.

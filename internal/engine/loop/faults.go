@@ -16,10 +16,14 @@ const (
 	// postponement is how long a fault that finds no victim waits before it looks again.
 	postponement   = 100 * time.Millisecond
 	maxListedNodes = 32
+	noVictim       = "it found no node to hit"
 )
 
 type faults struct {
-	inForce []*fault
+	// inForce have struck and not stopped. Wired are the link faults that the network was last told of.
+	inForce, wired []*fault
+	// striking counts those whose start is under way.
+	striking int
 	// pending holds what to do when each change has been applied.
 	pending    map[int]func(cluster.Event)
 	lastChange int
@@ -40,9 +44,24 @@ type fault struct {
 	switching, overdue bool
 	// off says that a flapping partition is in its healed phase.
 	off bool
+	// owed says that the load goes on for it, and lastTry is when it stops looking for a victim.
+	owed    bool
+	lastTry time.Duration
 }
 
+// apply makes a change, without which the run cannot go on.
 func (r *run) apply(change cluster.Change, then func(cluster.Event)) {
+	r.attempt(change, func(event cluster.Event) {
+		if event.Err != nil {
+			r.fail(fmt.Errorf("a fault could not be applied or healed: %w", event.Err))
+		} else {
+			then(event)
+		}
+	})
+}
+
+// attempt is apply for a caller that handles the change's error.
+func (r *run) attempt(change cluster.Change, then func(cluster.Event)) {
 	r.lastChange++
 	change.ID = r.lastChange
 	r.pending[change.ID] = then
@@ -55,43 +74,39 @@ func (r *run) apply(change cluster.Change, then func(cluster.Event)) {
 }
 
 func (r *run) applied(event cluster.Event) {
-	then := r.pending[event.ID]
-	delete(r.pending, event.ID)
-	if event.Err != nil {
-		r.fail(fmt.Errorf("a fault could not be applied or healed: %w", event.Err))
-	} else if then != nil {
+	if then := r.pending[event.ID]; then != nil {
+		delete(r.pending, event.ID)
 		then(event)
 	}
 }
 
-func (r *run) planFault(position int) {
-	if position == len(r.Schedule) {
-		return
+// launch has a fault that is due look for its victims.
+func (r *run) launch(f *fault) {
+	if f.lastTry = r.loadEnd; f.owed {
+		f.lastTry = max(r.loadEnd, r.cluster.Now()+max(f.Wait.D(), aftermath))
 	}
-	entry := r.Schedule[position]
-	f := &fault{Strike: nemesis.Strike{Fault: entry, ID: position}, kind: r.Kinds.Find(entry.Kind)}
-	r.agenda.Add(r.begun+f.At.D(), func() {
-		r.aim(f)
-		r.planFault(position + 1)
-	})
+	r.findVictims(f)
 }
 
-// aim chooses the fault's victims and strikes, or tries again a little later.
-func (r *run) aim(f *fault) {
+// findVictims strikes if there are any, or tries again a little later.
+func (r *run) findVictims(f *fault) {
 	switch {
 	case !r.loading:
 	case f.kind.Instant:
+		r.pay(f)
 		f.kind.Start(r, &f.Strike, func() {})
 	case f.Shape != nemesis.Leader || len(f.Nodes) > 0:
-		r.strike(f, f.Victims(r.candidates(f.kind)))
+		r.strike(f, f.Victims(r.candidates(f.kind)), noVictim)
 	default:
 		r.apply(cluster.Change{Action: cluster.FindLeader}, func(found cluster.Event) {
 			// Between leaders, the last one is the best guess at who matters.
 			r.foundLeader = cmp.Or(found.Node, r.reportedLeader, r.foundLeader)
-			aimed := f.Fault
-			aimed.Nodes = []string{r.foundLeader}
+			aimed, whyNone := f.Fault, "the leader, "+r.foundLeader+", could not take it"
+			if aimed.Nodes = []string{r.foundLeader}; r.foundLeader == "" {
+				whyNone = "no leader was found: " + cmp.Or(found.Text, "no node named one")
+			}
 			if r.loading {
-				r.strike(f, aimed.Victims(r.candidates(f.kind)))
+				r.strike(f, aimed.Victims(r.candidates(f.kind)), whyNone)
 			}
 		})
 	}
@@ -104,33 +119,67 @@ func (r *run) candidates(kind *nemesis.Definition) []string {
 	})
 }
 
-func (r *run) skip(s *nemesis.Strike) {
+func (r *run) skip(s *nemesis.Strike, why string) {
+	r.conditions.Effects.Skipped[s.ID] = why
 	r.recordNemesis(events.SkipFault+string(s.Kind), history.Of(nemesis.Line{ID: s.ID, Shape: string(s.Shape), Nodes: s.Nodes}))
 }
 
-func (r *run) strike(f *fault, victims []string) {
-	if len(victims) == 0 {
-		if !f.kind.Punctual && r.cluster.Now()+postponement < r.loadEnd {
-			r.after(postponement, func() { r.aim(f) })
+// postpone looks for victims again a little later. A fault that waits for service still does.
+func (r *run) postpone(f *fault) {
+	r.after(postponement, func() {
+		if holdsQueue(f.Fault) && !r.rested() && r.gaveUp <= r.lastAck && r.cluster.Now()+postponement < f.lastTry {
+			r.postpone(f)
 		} else {
-			r.skip(&f.Strike)
+			r.findVictims(f)
+		}
+	})
+}
+
+func (r *run) strike(f *fault, victims []string, whyNone string) {
+	if len(victims) == 0 {
+		if !f.kind.Punctual && r.cluster.Now()+postponement < f.lastTry {
+			r.conditions.Effects.Skipped[f.ID] = whyNone // in case the load ends first
+			r.postpone(f)
+		} else {
+			r.skip(&f.Strike, whyNone)
+			r.pay(f)
 		}
 		return
 	}
+	delete(r.conditions.Effects.Skipped, f.ID)
 	f.Nodes, f.Since = victims, r.cluster.Now()
 	if !f.Forever {
 		r.inForce = append(r.inForce, f)
 	}
+	serving := r.serving()
+	r.striking++
 	r.switchFault(f, true, func() {
+		r.striking--
+		if f.Missed != "" {
+			r.lift(f)
+			r.skip(&f.Strike, f.Missed)
+			r.pay(f)
+			return
+		}
 		f.Since = r.cluster.Now()
-		r.Meter.faults.Add(1)
+		r.countStrike(serving)
 		if f.Shape == nemesis.Flapping {
 			r.flap(f)
 		}
 		if f.For > 0 {
 			r.after(f.For.D(), func() { r.stopFault(f) })
 		}
+		if f.owed && (f.Forever || f.End(r.Duration) == r.Duration) {
+			r.after(r.Duration-f.At.D(), func() { r.pay(f) })
+		}
 	})
+}
+
+func (r *run) countStrike(serving bool) {
+	r.Meter.faults.Add(1)
+	if r.lastStrike = r.cluster.Now(); serving {
+		r.conditions.Effects.Serving++
+	}
 }
 
 func (r *run) flap(f *fault) {
@@ -147,8 +196,19 @@ func (r *run) stopFault(f *fault) {
 		return
 	}
 	r.lift(f)
-	if !f.off {
-		r.switchFault(f, false, func() {})
+	stopped := func() {
+		if f.Missed != "" {
+			r.fail(fmt.Errorf("the %s fault could not be healed: %s", f.Kind, f.Missed))
+		}
+		for _, name := range r.present(f.Nodes, anyMember) {
+			r.revive(r.members[name])
+		}
+		r.payAfterRecovery(f, r.cluster.Now())
+	}
+	if f.off {
+		stopped()
+	} else {
+		r.switchFault(f, false, stopped)
 	}
 }
 
@@ -160,7 +220,8 @@ func (r *run) lift(f *fault) {
 	r.inForce = slices.DeleteFunc(r.inForce, func(other *fault) bool { return other == f })
 }
 
-// switchFault makes the cluster match a fault's start or stop, and records that once it does.
+// switchFault makes the cluster match a fault's start or stop, and records that once it
+// does. It calls then in any case; f.Missed says if the step did nothing.
 func (r *run) switchFault(f *fault, on bool, then func()) {
 	verb, step := events.StopFault, f.kind.Stop
 	if on {
@@ -168,19 +229,14 @@ func (r *run) switchFault(f *fault, on bool, then func()) {
 	}
 	line := r.describe(f, on)
 	f.switching = true
+	r.noteExposure(f)
 	step(r, &f.Strike, func() {
 		f.switching = false
-		switch {
-		case f.Missed == "":
+		if f.Missed == "" {
 			line.Hit, line.Detail, f.Hit, f.Detail = f.Hit, f.Detail, "", history.Null
 			r.recordNemesis(verb+string(f.Kind), history.Of(line))
-			then()
-		case on:
-			r.lift(f)
-			r.skip(&f.Strike)
-		default:
-			r.fail(fmt.Errorf("the %s fault could not be healed: %s", f.Kind, f.Missed))
 		}
+		then()
 		if f.overdue {
 			r.stopFault(f)
 		}

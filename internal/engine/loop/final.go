@@ -5,45 +5,114 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/workloads"
 )
 
 const (
-	finalTries = 10
-	finalPause = 500 * time.Millisecond
+	// A node gets finalTries at an operation, or fewTries where there is little hope.
+	finalTries, fewTries = 10, 2
+	finalPause           = 500 * time.Millisecond
 )
+
+// finale is the state of the final operations. Each must succeed at some node, and
+// every node is asked; one that refuses what another has answered is a follower.
+type finale struct {
+	// answered holds the operations that have succeeded anywhere. The zero one stands for a whole drain.
+	answered map[finalOp]bool
+	busy     int
+	limit    time.Duration
+}
+
+type finalOp struct {
+	f          string
+	key, value history.Value
+}
+
+// finalist is one node's way through its final operations.
+type finalist struct {
+	*finale
+	node     *member
+	ops      []workloads.Op
+	failures int
+	// gaveUp says that the node is asked only what no other has answered.
+	gaveUp bool
+}
 
 // finish performs the final operations, one after another at each active node.
 func (r *run) finish() {
-	finisher, ok := r.Workload.(workloads.Finisher)
-	if !ok {
-		return
-	}
 	r.Meter.enter("final reads")
-	busy := 0
+	shared := &finale{answered: map[finalOp]bool{}, limit: max(r.healedAt+r.Patience, r.cluster.Now()+min(quiet, r.Patience))}
 	for _, node := range slices.Clone(r.roster().active) {
-		busy++
-		r.finishAt(node, finisher.Final(r.view(r.key.Named("final").Named(node)), node), 1, func() { busy-- })
+		f := &finalist{finale: shared, node: r.members[node]}
+		if finisher, ok := r.Workload.(workloads.Finisher); ok {
+			f.ops = finisher.Final(r.view(r.key.Named("final").Named(node)), node)
+		}
+		shared.busy++
+		r.finishNext(f)
 	}
-	r.await(func() bool { return busy == 0 })
+	r.await(func() bool { return shared.busy == 0 })
 }
 
-func (r *run) finishAt(node string, ops []workloads.Op, try int, done func()) {
-	if m := r.members[node]; len(ops) == 0 || m == nil || !m.up {
-		done()
-		return
+func (r *run) finishNext(f *finalist) {
+	for f.gaveUp && len(f.ops) > 0 && f.answered[idOf(f.ops[0])] {
+		f.ops = f.ops[1:]
 	}
-	op := ops[0]
-	op.Node, op.Timeout = node, max(op.Timeout, 0)
-	r.invoke(&call{op: op, client: r.extraClient(), needed: true, then: func(result history.Type, _ string) {
+	drainer, drains := r.Workload.(workload.Drainer)
+	switch {
+	case !f.node.up:
+	case len(f.ops) > 0:
+		r.finishWith(f, f.ops[0], idOf(f.ops[0]))
+		return
+	case drains && (!f.gaveUp || !f.answered[finalOp{}]):
+		if op, more := drainer.Drain(r.view(r.key.Named("drain").With(uint64(r.lines))), f.node.name); more {
+			r.after(op.After, func() { r.finishWith(f, op, finalOp{}) })
+			return
+		}
+		f.answered[finalOp{}] = f.answered[finalOp{}] || f.failures == 0
+	}
+	f.busy--
+}
+
+func idOf(op workloads.Op) finalOp { return finalOp{op.F, op.Key, op.Value} }
+
+func (r *run) finishWith(f *finalist, op workloads.Op, id finalOp) {
+	op.Node, op.Timeout = f.node.name, max(op.Timeout, 0)
+	r.invoke(&call{op: op, client: r.extraClient(), needed: true, then: func(result history.Type, why string) {
+		if result == history.OK {
+			if f.failures = 0; id != (finalOp{}) {
+				f.answered[id], f.ops = true, f.ops[1:]
+			}
+			r.finishNext(f)
+			return
+		}
+		f.failures++
+		// A follower refuses. A node that used to answer and now says nothing is hung.
+		owesAnswer := !f.node.damaged && (r.Traits.EveryNode || r.Untested || why == timedOut && f.node.served)
 		switch {
-		case result == history.OK:
-			r.finishAt(node, ops[1:], 1, done)
-		case try < finalTries:
-			r.after(finalPause, func() { r.finishAt(node, ops, try+1, done) })
+		case r.triesAgain(f, f.answered[id], owesAnswer):
+			r.after(finalPause, func() { r.finishNext(f) })
+		case f.answered[id] && !owesAnswer:
+			if !f.gaveUp {
+				f.gaveUp, r.conditions.Refusing = true, append(r.conditions.Refusing, op.Node)
+			}
+			r.finishNext(f)
 		default:
-			r.conditions.Unfinished = append(r.conditions.Unfinished, node)
-			done()
+			r.conditions.Unfinished = append(r.conditions.Unfinished, op.Node)
+			f.busy--
 		}
 	}})
+}
+
+func (r *run) triesAgain(f *finalist, answeredElsewhere, owesAnswer bool) bool {
+	switch {
+	case r.Untested:
+	case len(r.unrecovered()) > 0:
+		return f.failures < fewTries
+	case r.cluster.Now() < f.limit && (!answeredElsewhere || owesAnswer && r.Settle == 0):
+		return true
+	case !owesAnswer && (!f.node.served || f.node.damaged):
+		return f.failures < fewTries
+	}
+	return f.failures < finalTries
 }

@@ -1,6 +1,17 @@
 // Package loop is the run loop: the one goroutine that owns the history. It asks
 // the workload and the schedule what is due, hands that to the cluster, and takes
 // the cluster's next event, never knowing whether time is real.
+//
+// A run has these phases:
+//
+//  1. Warm-up: the founders are prepared, and join.
+//  2. Load: clients take turns (turns.go) while faults fall due (schedule.go) and strike (faults.go).
+//  3. Healing: every fault is stopped.
+//  4. Recovery: each kind of operation is tried until it succeeds again (recovery.go).
+//  5. Settling: the run waits for a set time, or until the nodes are ready and agree (settle.go).
+//  6. The final operations, at every node (final.go).
+//
+// Nothing here blocks but await. All other waiting is a function put on the agenda.
 package loop
 
 import (
@@ -8,6 +19,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/faultline/faultline/internal/workloads/workload"
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/agenda"
@@ -32,12 +45,16 @@ type Config struct {
 	Seed     uint64
 	Founders []string
 	Workload workloads.Workload
-	Clients  int
-	Rate     float64
+	// Traits says how a run of that workload should end.
+	Traits  workload.Definition
+	Clients int
+	// Rate is the mean number of turns a second. With Burst above 1, they come so many times as fast, part of the time.
+	Rate, Burst float64
 	// ActsOn reports whether clients act on a turn.
-	ActsOn                    func(turn int) bool
-	Duration, Timeout, Settle time.Duration
-	Schedule                  nemesis.Schedule
+	ActsOn            func(turn int) bool
+	Duration, Timeout time.Duration
+	Ending
+	Schedule nemesis.Schedule
 	// Kinds defines every kind in the schedule.
 	Kinds nemesis.Table
 	// Victims and Served, if set, are the only founders that take faults, and clients.
@@ -47,8 +64,22 @@ type Config struct {
 	Base nemesis.Link
 	// Record takes each line of the history. Its error ends the run.
 	Record func(history.Op) error
+	// Logs must see the nodes' logs, if a log line sets a fault off.
+	Logs *LogWatch
 	// Meter, if set, is kept up to date.
 	Meter *Meter
+}
+
+// Ending says how long a run waits for the system after healing.
+type Ending struct {
+	// Settle is the time before the final operations. Zero waits until the nodes agree.
+	Settle time.Duration
+	// Patience bounds each wait for the system. Promise, if set, replaces it for recovery.
+	Patience, Promise time.Duration
+	// AsksReady says that the cluster can tell whether its nodes are ready.
+	AsksReady bool
+	// Untested ends the run as the releases did that tested no recovery, so that their runs repeat byte for byte.
+	Untested bool
 }
 
 // TurnLine ties a turn on which a client acted to the index of its invocation.
@@ -64,13 +95,18 @@ type run struct {
 	err     error
 	// aborted ends the run early, when there is nothing more to learn from it.
 	aborted bool
-	// loading holds from the begin line until the load stops, at loadEnd.
-	loading, loadOver bool
-	begun, loadEnd    time.Duration
+	// loading holds from the begin line until the load stops. That is at loadEnd, unless
+	// faults have had to wait, and never after horizon.
+	loading, loadOver       bool
+	begun, loadEnd, horizon time.Duration
 
 	membership
 	clients
 	faults
+	queue
+	triggers
+	service
+	recovery
 	conditions Conditions
 }
 
@@ -83,8 +119,9 @@ func Run(ctx context.Context, config Config, nodes cluster.Cluster) ([]TurnLine,
 	r := &run{Config: config, ctx: ctx, cluster: nodes, key: random.Key(config.Seed).Named("workload")}
 	r.initClients()
 	r.pending = map[int]func(cluster.Event){}
+	r.conditions.Effects = &Effects{Met: map[int]int{}, Skipped: map[int]string{}}
 	r.conditions.notice(r.Base)
-	for _, phase := range []func(){r.warmUp, r.load, r.heal, r.settle, r.finish} {
+	for _, phase := range []func(){r.warmUp, r.load, r.heal, r.recoverFirst, r.settle, r.finish, r.recoverLast} {
 		if !r.stopped() {
 			phase()
 		}
@@ -97,6 +134,15 @@ func Run(ctx context.Context, config Config, nodes cluster.Cluster) ([]TurnLine,
 	}
 	r.conditions.Measurements = nodes.Measure()
 	r.conditions.Starved = r.starved()
+	if r.conditions.Effects.Called = len(r.kinds) > 0; !r.conditions.Effects.Called {
+		r.conditions.MissedTurns = 0 // the workload lets every turn pass anyway
+	}
+	if r.err != nil {
+		r.conditions.Failure = r.err.Error()
+	}
+	if r.Untested {
+		r.conditions.Effects, r.conditions.MissedTurns, r.conditions.WithServices = nil, 0, 0
+	}
 	r.recordNemesis(events.Measured, history.Of(r.conditions))
 	return r.turns, r.err
 }
@@ -124,6 +170,7 @@ func (r *run) load() {
 	r.Meter.enter("running")
 	r.begun, r.loading = r.cluster.Now(), true
 	r.loadEnd = r.begun + r.Duration
+	r.openQueue()
 	r.Meter.begun.Store(int64(r.begun))
 	r.recordNemesis(events.Begin, history.Null)
 	if beginner, ok := r.Workload.(workloads.Beginner); ok {
@@ -131,25 +178,19 @@ func (r *run) load() {
 	}
 	r.planFault(0)
 	r.planTurn(1, r.begun)
+	r.watchLeader()
 	r.sleepUntil(r.loadEnd)
+	r.await(func() bool { return r.owed == 0 || r.cluster.Now() >= r.horizon })
 }
 
 func (r *run) heal() {
 	r.Meter.enter("healing")
 	r.loading, r.loadOver, r.waitingTurns = false, true, nil
+	r.disarmAll()
 	for _, f := range slices.Clone(r.inForce) {
 		r.stopFault(f)
 	}
-	r.await(func() bool { return len(r.pending) == 0 && r.resting == 0 })
-}
-
-func (r *run) settle() {
-	r.Meter.enter("settling")
-	r.await(func() bool { return r.timedCalls == 0 && len(r.pending) == 0 })
-	r.sleepUntil(r.cluster.Now() + r.Settle)
-	if !r.stopped() {
-		r.recordNemesis(history.Settled, history.Null)
-	}
+	r.await(func() bool { return len(r.pending) == 0 && r.timers == 0 })
 }
 
 func (r *run) sleepUntil(t time.Duration) {
@@ -192,6 +233,7 @@ func (r *run) handle(event cluster.Event) {
 	case cluster.Reported:
 		if name, ok := event.Value.Text(); ok && event.F == events.Leader {
 			r.reportedLeader = name
+			r.sawLeader(name)
 		}
 		r.recordEvent(event.Node, event.F, event.Value)
 	case cluster.Up:
@@ -201,11 +243,7 @@ func (r *run) handle(event cluster.Event) {
 	case cluster.Halted:
 		r.nodeHalted(event.Node, event.Text)
 	case cluster.Broke:
-		r.recordEvent(event.Node, event.F, history.Text(event.Text))
-		if event.F != cluster.LogPattern {
-			r.nodeDown(event.Node, history.Text(event.F))
-			r.aborted = true
-		}
+		r.nodeBroke(event)
 	case cluster.Warned:
 		r.warn(event.Text)
 	case cluster.Failed:

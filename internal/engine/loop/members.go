@@ -23,8 +23,8 @@ type membership struct {
 	roaming bool
 	// arriving counts the nodes that are being prepared or are joining.
 	arriving int
-	// resting counts the nodes that are down and will be restarted by a timer.
-	resting int
+	// timers counts the kills and restarts that are on the agenda.
+	timers int
 }
 
 type member struct {
@@ -35,6 +35,13 @@ type member struct {
 	leaving, paused, dying bool
 	// retired says that the node will never run again.
 	retired bool
+	// served says that some operation has succeeded at the node.
+	served bool
+	// excusedBy is the last fault that gave it cause to exit: in the life excusedLife or, if it
+	// is damaged, in any. Exited says that it did, and has yet to be restarted.
+	excusedBy       nemesis.Kind
+	excusedLife     int
+	damaged, exited bool
 	// farewell, if set, replaces the plain crash event when the node goes down.
 	farewell *history.Op
 }
@@ -122,6 +129,9 @@ func (r *run) nodeUp(name string) {
 	if m := r.members[name]; m != nil && !m.up {
 		r.markUp(m)
 		r.welcome(m)
+		if m.lives > 1 {
+			r.setOff(nemesis.Restarted, name, "when "+name+" restarted")
+		}
 	}
 }
 
@@ -151,7 +161,7 @@ func (r *run) prepare(m *member, life int, ops []workloads.Op) {
 		switch {
 		case result == history.OK:
 			r.prepare(m, life, ops[1:])
-		case !m.up || r.loading && why == "timeout": // a fault got in the way
+		case !m.up || r.loading && why == timedOut: // a fault got in the way
 			r.prepare(m, life, ops)
 		default:
 			r.fail(fmt.Errorf("%s did not accept its %s message: %s", m.name, op.F, why))
@@ -213,9 +223,7 @@ func (r *run) nodeHalted(name, reason string) {
 	if r.loadOver {
 		return // a restart now would not have its time to settle
 	}
-	r.resting++
-	r.after(r.Profile.Downtime, func() {
-		r.resting--
+	r.afterTimer(r.Profile.Downtime, func() {
 		if !m.retired && !m.dying {
 			r.apply(cluster.Change{Action: cluster.Restart, Nodes: []string{name}}, func(cluster.Event) {})
 		}

@@ -9,20 +9,36 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// aimPatience bounds how long an aimed crash waits for its moment.
-const aimPatience = time.Second
-
 var _ nemesis.Stage = (*run)(nil)
 
 func (r *run) Rewire(done func()) {
 	network := nemesis.Network{Base: r.Base}
+	var wired []*fault
 	for _, f := range r.inForce {
 		if f.kind.OnLink != nil && !f.off {
-			network.Faults = append(network.Faults, f.Fault)
+			network.Faults, wired = append(network.Faults, f.Fault), append(wired, f)
 		}
 	}
 	r.conditions.notice(network.Worst())
-	r.apply(cluster.Change{Action: cluster.SetNetwork, Network: network}, func(cluster.Event) { done() })
+	before := r.wired
+	r.wired = wired
+	r.apply(cluster.Change{Action: cluster.SetNetwork, Network: network}, func(rewired cluster.Event) {
+		r.credit(before, rewired.Traffic)
+		done()
+	})
+}
+
+// credit counts traffic for the faults that were on its links.
+func (r *run) credit(faults []*fault, traffic map[nemesis.Pair]int) {
+	for _, f := range faults {
+		met := 0
+		for link, count := range traffic {
+			if f.Affects(link.From, link.To) {
+				met += count
+			}
+		}
+		r.conditions.Effects.Met[f.ID] += met
+	}
 }
 
 // present returns those of the nodes that can still run and that keep accepts.
@@ -35,17 +51,12 @@ func (r *run) present(nodes []string, keep func(*member) bool) []string {
 
 func (r *run) SetClocks(s *nemesis.Strike, done func()) {
 	r.measureSkew()
-	waiting := 1
-	finished := func(cluster.Event) {
-		if waiting--; waiting == 0 {
-			done()
-		}
-	}
+	finished := countdown(done)
 	for _, name := range r.present(s.Nodes, anyMember) {
-		waiting++
-		r.apply(cluster.Change{Action: cluster.SetClock, Nodes: []string{name}, Clock: r.clockOf(name)}, finished)
+		set := finished.add()
+		r.apply(cluster.Change{Action: cluster.SetClock, Nodes: []string{name}, Clock: r.clockOf(name)}, func(cluster.Event) { set() })
 	}
-	finished(cluster.Event{})
+	finished.done()
 }
 
 // clockOf adds up the clock faults that are in force at a node, as of now.
@@ -76,42 +87,6 @@ func (r *run) SetPaused(s *nemesis.Strike, paused bool, done func()) {
 		r.members[name].paused = paused
 	}
 	r.apply(change, func(cluster.Event) { done() })
-}
-
-func (r *run) Kill(s *nemesis.Strike, with nemesis.Effect, done func()) {
-	change := cluster.Change{Action: cluster.Kill, Nodes: r.present(s.Nodes, anyMember), MidSend: s.MidSend, Effect: with}
-	for _, name := range change.Nodes {
-		r.members[name].dying = true
-	}
-	if s.Aim != "" && s.Aim != nemesis.AfterAck {
-		change.Aim = nemesis.Aim{Moment: s.Aim, Hold: s.Hold.D(), Patience: aimPatience, Draw: uint32(r.key.Named("aim").With(uint64(s.At)))}
-	}
-	r.apply(change, func(killed cluster.Event) {
-		s.Hit, s.Detail = cmp.Or(killed.Text, s.Hit), killed.Value
-		for _, name := range s.Nodes {
-			if m := r.members[name]; m != nil && s.Forever {
-				m.retired = true
-			}
-		}
-		done()
-	})
-}
-
-// Restart waits for the downtime that the system needs, when healing cuts a crash short.
-func (r *run) Restart(s *nemesis.Strike, done func()) {
-	if wait := s.Since + r.Profile.Downtime - r.cluster.Now(); wait > 0 && r.loadOver {
-		r.resting++
-		r.after(wait, func() {
-			r.resting--
-			r.Restart(s, done)
-		})
-		return
-	}
-	nodes := r.present(s.Nodes, func(m *member) bool { return m.dying })
-	for _, name := range nodes {
-		r.members[name].dying = false
-	}
-	r.apply(cluster.Change{Action: cluster.Restart, Nodes: nodes}, func(cluster.Event) { done() })
 }
 
 func (r *run) Affect(s *nemesis.Strike, effect nemesis.Effect, done func(why string)) {

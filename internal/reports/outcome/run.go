@@ -35,8 +35,41 @@ type Run struct {
 	Interrupted bool `json:"interrupted,omitempty"`
 	checkers.Result
 	Stats Stats `json:"stats"`
+	// Recovery is nil if the run ended before it was tested, or comes from a release that did not test it.
+	Recovery *Recovery `json:"recovery,omitempty"`
+	// Errors groups the operations that did not succeed, the commonest error first.
+	Errors []ErrorGroup `json:"errors,omitempty"`
 	// Repeat is the command that runs the same test with the same seed.
 	Repeat string `json:"repeat,omitempty"`
+}
+
+// Recovery says whether the system served again after healing. Its times are in nanoseconds.
+type Recovery struct {
+	// Took is the time from healing until the last kind of operation to recover did, and Limit the time allowed.
+	Took  time.Duration `json:"took"`
+	Limit time.Duration `json:"limit"`
+	// Failed names the kinds that never succeeded again. LastSuccess is when one of
+	// them last did, in the history's time, or zero, and LastError why the last attempt did not.
+	Failed      []string      `json:"failed,omitempty"`
+	LastSuccess time.Duration `json:"last_success,omitempty"`
+	LastError   string        `json:"last_error,omitempty"`
+	// NoNode says that no node was running at the end.
+	NoNode bool `json:"no_node,omitempty"`
+}
+
+// Unrecovered reports whether the system was tried after healing and did not serve.
+func (r Run) Unrecovered() bool {
+	return r.Recovery != nil && (len(r.Recovery.Failed) > 0 || r.Recovery.NoNode)
+}
+
+// ErrorGroup counts the operations whose errors differ at most in their numbers.
+type ErrorGroup struct {
+	// Error is the first of them.
+	Error string `json:"error"`
+	Count int    `json:"count"`
+	// Type is "fail" or "info", and Fs are the operations' names.
+	Type string   `json:"type"`
+	Fs   []string `json:"fs"`
 }
 
 // Broken returns the names of the assumptions that did not hold.
@@ -73,7 +106,11 @@ type Stats struct {
 	// Faults counts the faults that took effect, and ByKind splits that count.
 	Faults int            `json:"faults"`
 	ByKind map[string]int `json:"faults_by_kind"`
-	// Unfired names the kinds that the test asked for and that never took effect.
+	// Planned counts the faults of the schedule.
+	Planned int `json:"faults_planned"`
+	// Effects is nil for a run from a release that did not measure them.
+	*Effects
+	// Unfired names the kinds, shapes and triggers that the test asked for and that never took effect.
 	Unfired []string `json:"unfired,omitempty"`
 	// Lines is the length of the history, and Seconds the time that it spans.
 	Lines   int     `json:"lines"`
@@ -81,8 +118,26 @@ type Stats struct {
 	// Messages counts what nodes sent to nodes and services.
 	Messages      int     `json:"messages"`
 	MessagesPerOp float64 `json:"msgs_per_op"`
-	// Availability is the share of operations that succeeded.
+	// ServiceMessages is the part of Messages that went to or came from a service, and NodeMessages the rest.
+	ServiceMessages int `json:"service_messages"`
+	NodeMessages    int `json:"node_messages"`
+	// MissedTurns counts the turns that found no node to call.
+	MissedTurns int `json:"missed_turns,omitempty"`
+	// Availability is the share of the operations and missed turns that succeeded.
 	Availability float64 `json:"availability"`
+}
+
+// Effects say what the faults that struck came up against.
+type Effects struct {
+	// OnLinks counts the faults that act on traffic, and Met those of them that met some.
+	OnLinks int `json:"link_faults"`
+	Met     int `json:"faults_met"`
+	// Traffic counts the packets or messages that each of them met, by its id.
+	Traffic map[int]int `json:"traffic_by_fault,omitempty"`
+	// Serving counts the faults that struck a system which was serving. ServingShare is
+	// their share of all that struck, and nil without faults or without operations.
+	Serving      int      `json:"faults_serving"`
+	ServingShare *float64 `json:"serving_share,omitempty"`
 }
 
 // Message is one line of messages.jsonl, which holds the messages of a failed

@@ -1,12 +1,16 @@
 package terminal
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
+
+	"github.com/faultline/faultline/internal/reports/digest"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -20,6 +24,9 @@ const (
 	mostCellBytes    = 48
 	mostLostBytes    = 400
 	mostFigureBytes  = 80
+	mostErrors       = 5
+	mostErrorBytes   = 100
+	mostFaults       = 6
 )
 
 // Run prints a run's summary, its verdict and how to repeat it.
@@ -31,6 +38,13 @@ func (p Printer) Run(run outcome.Run, ops []history.Op) {
 	p.Linef("%s on %s, seed %d: %.1f s, %s", name, run.Backend, run.Seed, run.Stats.Seconds, faultCounts(run.Stats))
 	if run.Stats.Ops > 0 {
 		p.operations(run.Stats)
+	}
+	p.errors(run.Errors)
+	if effects := digest.FaultEffects(run.Stats); effects != "" {
+		p.Linef("%s", effects)
+	}
+	if r := run.Recovery; r != nil && !run.Unrecovered() && r.Took >= time.Second {
+		p.Linef("every kind of operation had succeeded again %s after healing", text.Span(r.Took.Round(100*time.Millisecond)))
 	}
 	p.Result(run.Result, ops)
 	if run.Dir != "" {
@@ -64,8 +78,28 @@ func (p Printer) operations(stats outcome.Stats) {
 		rows = append(rows, row("all", stats.Counts))
 	}
 	p.Table([]string{"operation", "invoked", "ok", "fail", "info"}, rows)
-	if stats.Messages > 0 {
-		p.Linef("availability: %.1f%%; messages between nodes: %d, or %.2f per operation", 100*stats.Availability, stats.Messages, stats.MessagesPerOp)
+	if stats.Messages == 0 && stats.MissedTurns == 0 {
+		return
+	}
+	line := fmt.Sprintf("availability: %.1f%%", 100*stats.Availability)
+	if stats.MissedTurns > 0 {
+		line += ", with " + digest.Plural(stats.MissedTurns, "turn") + " that found no node"
+	}
+	if stats.ServiceMessages > 0 {
+		line += fmt.Sprintf("; messages between nodes: %d, and with services: %d, in all %.2f per operation", stats.NodeMessages, stats.ServiceMessages, stats.MessagesPerOp)
+	} else if stats.Messages > 0 {
+		line += fmt.Sprintf("; messages between nodes: %d, or %.2f per operation", stats.Messages, stats.MessagesPerOp)
+	}
+	p.Linef("%s", line)
+}
+
+func (p Printer) errors(groups []outcome.ErrorGroup) {
+	var rows [][]string
+	for _, group := range groups[:min(len(groups), mostErrors)] {
+		rows = append(rows, []string{strconv.Itoa(group.Count), group.Type, strings.Join(group.Fs, ", "), text.Shorten(cmp.Or(group.Error, "(none given)"), mostErrorBytes)})
+	}
+	if len(rows) > 0 {
+		p.Table([]string{"times", "type", "operation", "error"}, rows)
 	}
 }
 
@@ -123,6 +157,7 @@ func (p Printer) Violations(violations []checkers.Violation, ops []history.Op) {
 		p.Linef("%s: %s", v.Property, v.Message)
 		if i == 0 {
 			p.witness(v.Witness, ops)
+			p.faultsAround(v.Witness, ops)
 		}
 	}
 	if more := len(violations) - mostViolations; more > 0 {
@@ -151,6 +186,23 @@ func (p Printer) witness(indexes []int, ops []history.Op) {
 	}
 	if more := len(indexes) - mostWitnessLines; more > 0 {
 		p.Linef("the witness has %d more lines", more)
+	}
+}
+
+// faultsAround names the faults in force at any time from a witness's first line to its last.
+func (p Printer) faultsAround(witness []int, ops []history.Op) {
+	if len(witness) == 0 {
+		return
+	}
+	faults := digest.FaultsDuring(ops, slices.Min(witness), slices.Max(witness))
+	if len(faults) > 0 {
+		p.Linef("faults in force:")
+	}
+	for _, fault := range faults[:min(len(faults), mostFaults)] {
+		p.Linef("  %s", fault)
+	}
+	if more := len(faults) - mostFaults; more > 0 {
+		p.Linef("  and %d more", more)
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/faultline/faultline/internal/nemesis"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/sim"
@@ -47,25 +49,30 @@ type Record struct {
 }
 
 // Execute runs a plan and judges it. When ctx ends it heals the cluster and
-// judges what was recorded. Its error means that the harness or the set-up failed.
+// judges what was recorded. Its error means that the harness or the set-up failed; what was
+// recorded until then is judged and kept all the same, and a violation in it outranks the error.
 func Execute(ctx context.Context, p *resolve.Plan, options Options) (Record, error) {
 	started := time.Now()
 	options.Meter = cmp.Or(options.Meter, &loop.Meter{})
-	record, warnings, err := perform(ctx, p, options)
-	if err != nil {
-		return record, err
+	record, warnings, failure := perform(ctx, p, options)
+	if failure != nil && len(record.History) == 0 {
+		return record, failure
 	}
 	options.Meter.Checking()
+	var err error
 	if record.Run, err = judge.Run(ctx, p, record.History); err != nil {
-		return record, err
+		return record, cmp.Or(failure, err)
+	}
+	if failure != nil && record.Verdict == checkers.Invalid {
+		failure, warnings = nil, append(warnings, "the harness failed too: "+failure.Error())
 	}
 	record.Started, record.Dir, record.Repeat = started.UTC().Truncate(time.Millisecond), options.Dir, options.Repeat
 	record.Warnings = append(record.Warnings, warnings...)
 	if options.Dir == "" {
-		return record, nil
+		return record, failure
 	}
 	record.Repeat = cmp.Or(record.Repeat, text.ShellWords("faultline", "replay", options.Dir))
-	return record, keep(ctx, p, record)
+	return record, cmp.Or(failure, keep(ctx, p, record))
 }
 
 // perform makes the history, and streams it to the folder if there is one.
@@ -97,6 +104,9 @@ func perform(ctx context.Context, p *resolve.Plan, options Options) (record Reco
 	if err != nil {
 		return record, nil, err
 	}
+	if slices.ContainsFunc(p.Schedule, func(f nemesis.Fault) bool { return f.After == nemesis.Logged }) {
+		log = config.Logs.Watching(log)
+	}
 	const linesPerOp, mostReserved = 2.1, 1 << 20
 	lines := make([]history.Op, 0, 64+int(min(p.Test.Rate*p.Test.Duration.D().Seconds()*linesPerOp, mostReserved)))
 	config.Record = func(line history.Op) error {
@@ -117,7 +127,8 @@ func loopConfig(p *resolve.Plan, meter *loop.Meter) (loop.Config, error) {
 	workload, err := p.Workload.New(p.Setup())
 	return loop.Config{
 		Seed: *t.Seed, Founders: p.Founders, Workload: workload, Clients: t.Clients, Rate: t.Rate, ActsOn: t.Turns.Has,
-		Duration: t.Duration.D(), Timeout: t.Timeout.D(), Settle: t.Settle.D(),
+		Duration: t.Duration.D(), Timeout: t.Timeout.D(), Ending: p.Ending(), Traits: *p.Workload,
+		Burst: p.Params.Number(resolve.Burst.Name), Logs: &loop.LogWatch{},
 		Schedule: p.Schedule, Kinds: p.Kinds, Victims: p.Victims, Served: p.Served, Profile: p.Terms.Profile, Base: p.BaseLink(), Meter: meter,
 	}, err
 }

@@ -75,7 +75,7 @@ func TestHistoriesKeepJepsensRulesAndEndHealed(t *testing.T) {
 				retired[op.Process.Client] = op.Type == history.Info
 			}
 		}
-		if last := record.History[len(record.History)-2]; !settled || last.F != "read" || len(open) > 0 {
+		if last := record.History[len(record.History)-2]; !settled || record.Recovery == nil || len(open) > 0 {
 			t.Fatalf("the run ends with %+v", last)
 		}
 	})
@@ -107,7 +107,7 @@ schedule:
 	want := []string{
 		"1s start-partition [n3]", "2s crash n2[]", "2s start-crash [n2]", "2.5s start n2[]", "2.5s stop-crash [n2]", "3s stop-partition [n3]",
 		"3.5s churn [n1]", "3.5s crash n1[]", "3.5s start n4[]",
-		"4s start-partition [n4]", "4.4s stop-partition [n4]", "4.8s start-partition [n4]", "5s stop-partition [n4]", "6s settled []", "6s measured []",
+		"4s start-partition [n4]", "4.4s stop-partition [n4]", "4.8s start-partition [n4]", "5s stop-partition [n4]", "5s settled []", "5s measured []",
 	}
 	if !slices.Equal(got, want) || record.Stats.Faults != 4 {
 		t.Errorf("%d faults:\n%s", record.Stats.Faults, strings.Join(got, "\n"))

@@ -45,6 +45,7 @@ func Replay(ctx context.Context, stored string, options ReplayOptions) (gravest 
 		rechecked, _ := Recheck(ctx, stored)
 		before = rechecked.Run
 	}
+	plan.RecoveryUntested = plan.Exact() && before.Format > 0 && before.Stats.Effects == nil && !before.Interrupted
 	parent, err := options.NewDir(plan.Test.Name)
 	if err != nil {
 		return gravest, replay, err

@@ -145,7 +145,7 @@ func traceViolation(ctx context.Context, p *resolve.Plan, record Record) []outco
 		}
 		kept = append(kept, traced{outcome.Message{From: sender, To: receiver, Type: message.Type(), Sent: sent, Received: received}, message})
 	}
-	if _, err := simulate(ctx, p, config, simOptions{Config: sim.Config{Trace: trace}}); err != nil {
+	if _, err := simulate(ctx, p, config, simOptions{Config: sim.Config{Trace: trace, Log: config.Logs.Watching(nil)}}); err != nil {
 		return nil
 	}
 	var messages []outcome.Message

@@ -7,8 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/faultline/faultline/internal/text"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -30,6 +31,7 @@ const (
 	interruptedCheckBudget = 20 * time.Second
 	checkMemoryBytes       = 4 << 30
 	bytesPerLine           = 512
+	malformed              = "malformed-answer"
 )
 
 // Run gives the verdict on a history of this plan. It depends on nothing else,
@@ -41,7 +43,9 @@ func Run(ctx context.Context, p *resolve.Plan, ops []history.Op) (outcome.Run, e
 		Format: outcome.Format, Version: version.String(), Name: t.Name, System: cmp.Or(t.System, t.Name), Bug: t.Bug,
 		Workload: t.Workload, Model: p.Model.Name, Backend: string(t.On), Seed: *t.Seed,
 		Exact: p.Exact(), Interrupted: conditions.Interrupted, Stats: count(p, ops, conditions),
+		Recovery: conditions.Recovery, Errors: groupErrors(ops),
 	}
+	coverage := cover(p, ops, conditions, &run.Stats)
 	check, err := p.Checker(slack(p, conditions))
 	if err != nil {
 		return run, err
@@ -58,9 +62,6 @@ func Run(ctx context.Context, p *resolve.Plan, ops []history.Op) (outcome.Run, e
 			return run, err
 		}
 	}
-	if unavailable := unavailability(p, ops, run); len(unavailable) > 0 {
-		run.Verdict, run.Violations = checkers.Invalid, append(run.Violations, unavailable...)
-	}
 	measured := assumptions(p, ops, conditions)
 	run.Assumptions = append([]checkers.Assumption{}, slices.Concat(measured.all, p.Terms.Constraints, run.Assumptions)...)
 	if !p.Exact() && !slices.ContainsFunc(p.Kinds.In(p.Schedule), func(kind *nemesis.Definition) bool { return kind.StopsNodes }) {
@@ -70,49 +71,24 @@ func Run(ctx context.Context, p *resolve.Plan, ops []history.Op) (outcome.Run, e
 			}
 		}
 	}
-	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, caveats(p, conditions))
+	if unavailable := slices.Concat(unavailability(p, ops, run, conditions), brokenPromise(p, ops, run)); len(unavailable) > 0 {
+		run.Verdict, run.Violations = checkers.Invalid, append(run.Violations, unavailable...)
+	}
+	run.Warnings = slices.Concat(conditions.Warnings, run.Warnings, coverage.warnings, caveats(p, conditions))
 	if faults := misbehaviour(ops); len(faults) > 0 {
 		// No assumption excuses these, and a run that they cut short may mislead the checker.
 		run.Verdict, run.Violations = checkers.Invalid, append(faults, run.Violations...)
-		if run.Reason = readViolation(nil); len(run.Broken()) > 0 {
+		if run.Reason = readViolation(run.Assumptions, nil); len(run.Broken()) > 0 {
 			run.Reason = "a node misbehaved, which no broken assumption excuses"
 		}
-	} else {
-		decide(&run, conditions, measured)
+	} else if run.Verdict == checkers.Invalid {
+		weighViolations(p, &run, conditions, measured)
+	} else if doubt := doubt(run, ops, conditions, coverage); doubt != "" {
+		run.Verdict, run.Reason = checkers.Unknown, doubt
 	}
+	nameStall(p, &run, conditions)
 	run.Violations = append([]checkers.Violation{}, run.Violations...)
 	return run, nil
-}
-
-func decide(run *outcome.Run, conditions loop.Conditions, measured measuredAssumptions) {
-	switch {
-	case run.Verdict == checkers.Invalid && len(measured.brokenByMachine) > 0 && !measured.brokenByTest:
-		run.Reason = "the machine broke a bound that the test respected (" + strings.Join(measured.brokenByMachine, ", ") +
-			"), most likely by a stall, so the violation proves nothing; use a quieter machine or wider bounds"
-	case run.Verdict == checkers.Invalid:
-		run.Reason = readViolation(slices.DeleteFunc(run.Broken(), func(name string) bool { return slices.Contains(measured.brokenByMachine, name) }))
-		return
-	case conditions.Interrupted:
-		run.Reason = "the run was interrupted; what it recorded shows no violation"
-	case len(conditions.Starved) > 0:
-		run.Reason = "no " + strings.Join(conditions.Starved, " and no ") + " ever succeeded, so too little was tested"
-	case run.Verdict == checkers.Unknown:
-	case len(conditions.Unfinished) > 0:
-		run.Reason = "the final operations never succeeded at " + strings.Join(conditions.Unfinished, ", ")
-	case len(run.Stats.Unfired) > 0:
-		run.Reason = "the test asked for " + strings.Join(run.Stats.Unfired, " and ") + ", which never found a node to hit"
-	default:
-		return
-	}
-	run.Verdict = checkers.Unknown
-}
-
-// readViolation tells a bug from a system's limit.
-func readViolation(brokenByTest []string) string {
-	if len(brokenByTest) == 0 {
-		return "assumptions held"
-	}
-	return "assumption broken: " + strings.Join(brokenByTest, ", ") + "; the test went beyond what the system promises to survive"
 }
 
 // conditionsOf reads the history's last line. A killed run lacks it.
@@ -146,7 +122,7 @@ func malformedAnswer(err error) (checkers.Result, error) {
 		return checkers.Result{}, err
 	}
 	var findings model.Findings
-	findings.Violate("malformed-answer", []int{line.Op.Index}, "%s gave an answer that the model cannot read: %s.", line.Op.Node, line.Cause)
+	findings.Violate(malformed, []int{line.Op.Index}, "%s gave an answer that the model cannot read: %s.", line.Op.Node, line.Cause)
 	return findings.Result(), nil
 }
 
@@ -166,6 +142,9 @@ func caveats(p *resolve.Plan, conditions loop.Conditions) []string {
 	}
 	if p.Test.On == spec.OnSim && !p.Exact() {
 		caveats = append(caveats, "the program ran in wall time, so this run is not exactly repeatable; lockstep would make it so")
+	}
+	if len(conditions.Refusing) > 0 {
+		caveats = append(caveats, "the final operations were refused at "+text.Names(conditions.Refusing)+", so only what other nodes hold was checked")
 	}
 	if len(p.Schedule) == 0 && conditions.Lost > 0 {
 		caveats = append(caveats, fmt.Sprintf("%d of %d messages between nodes were lost with no fault on", conditions.Lost, conditions.Sent))

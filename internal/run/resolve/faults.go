@@ -22,16 +22,19 @@ func (p *Plan) planFaults() (err error) {
 	if t.Faults == nil {
 		t.Faults = p.defaultFaults()
 	}
+	t.Planned = true
 	p.noteIdleParams()
 	asksLeader := slices.ContainsFunc(p.Kinds, func(kind *nemesis.Definition) bool {
 		return p.AsksShape(kind.Kind, nemesis.Leader) || slices.Equal(kind.Shapes, []nemesis.Shape{nemesis.Leader}) && slices.Contains(t.Faults, kind.Kind)
 	})
-	if asksLeader && !p.canNameLeader() {
+	followsLeader := slices.Contains(p.Params.List(nemesis.TriggersParam.Name), string(nemesis.LeaderChange))
+	if (asksLeader || followsLeader) && !p.canNameLeader() {
 		return spec.Errorf("params", "a fault aims at the leader, and this test has no way to name one")
 	}
 	planning := nemesis.Planning{
 		Nodes: p.founderVictims(), Duration: t.Duration.D(), Kinds: t.Faults, Custom: p.customKinds(), Profile: p.Terms.Profile, Params: p.Params,
 		Real: !p.Simulated(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
+		Aims: p.UsersNodes() && t.On != spec.OnSim, Waits: t.Server != nil,
 	}
 	if rate, held := planning.HeldChurnRate(); held {
 		p.Notes = append(p.Notes, fmt.Sprintf("churn was held to a rate of %.3g, since %d nodes can only be replaced whole and more would reach the system's bound", rate, t.Nodes))

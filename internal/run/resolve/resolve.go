@@ -39,8 +39,12 @@ type Plan struct {
 	Parts
 	Params params.Values
 	Terms  workload.Terms
+	// Conditions names what the seed chose for a test with a swarm, such as "load=bursts".
+	Conditions []string
 	// Notes become warnings of each run.
 	Notes []string
+	// RecoveryUntested is set to repeat an exact run from a release that did not test recovery.
+	RecoveryUntested bool
 }
 
 // Parts are the pieces that a test names. Go programs may bring their own.
@@ -49,6 +53,8 @@ type Parts struct {
 	System *catalogue.System
 	// OwnSystem says that a Go program brought System, which is then not a built-in one.
 	OwnSystem bool
+	// OwnModel says that it chose Model, as it must for a workload of its own.
+	OwnModel bool
 	// CustomFaults are a Go program's own kinds, and Perform does their steps on sim.
 	CustomFaults []nemesis.CustomKind
 	Perform      sim.Performer
@@ -61,6 +67,9 @@ func Resolve(test spec.Test) (*Plan, error) { return ResolveWith(test, Parts{}) 
 
 // ResolveWith is Resolve with some parts given, not looked up.
 func ResolveWith(test spec.Test, parts Parts) (*Plan, error) {
+	if len(test.Swarm) > 0 {
+		return resolveSwarm(test, parts)
+	}
 	p := &Plan{Test: test, Parts: parts, Notes: slices.Clone(test.Notes)}
 	for _, step := range []func() error{p.findSystem, p.findWorkload, p.findKinds, p.castRoles, p.fillSizes, p.checkSizes, p.resolveParams, p.planFaults, p.checkNeeds, p.tryParts} {
 		if err := step(); err != nil {
@@ -242,12 +251,8 @@ func (p *Plan) resolveParams() error {
 	if p.Workload.Terms != nil {
 		p.Terms = p.Workload.Terms(p.Setup())
 	}
-	settle := time.Second
-	if t.Server != nil {
-		settle = 5 * time.Second
-	}
 	t.Timeout = cmp.Or(t.Timeout, text.Duration(p.Terms.Timeout), text.Duration(time.Second))
-	t.Settle = cmp.Or(t.Settle, text.Duration(p.Terms.Settle), text.Duration(settle))
+	t.Settle = cmp.Or(t.Settle, text.Duration(p.defaultSettle()))
 	return err
 }
 

@@ -39,7 +39,7 @@ func Test(dir string) (spec.Test, error) {
 	if err != nil {
 		return spec.Test{}, err
 	}
-	test.Schedule = nemesis.Schedule{}
+	test.Schedule, test.Planned = nemesis.Schedule{}, test.Schedule == nil
 	test.Source.Override("schedule")
 	useKeptFiles(dir, &test)
 	return test, ReadJSON(filepath.Join(dir, ScheduleFile), &test.Schedule)
