@@ -52,8 +52,8 @@ func maelstromTestCommand() *cobra.Command {
 		Short: "Run a Maelstrom node under one of Maelstrom's workloads",
 		Long: `Run a node that was written for Maelstrom, with Maelstrom's flags, defaults and
 exit codes. Words left over become the node's arguments. The workloads are echo,
-unique-ids, broadcast, g-set, g-counter, pn-counter and lin-kv; the kafka and
-transaction workloads are not supported yet.`,
+unique-ids, broadcast, g-set, g-counter, pn-counter, lin-kv, kafka,
+txn-list-append and txn-rw-register.`,
 		Example: maelstromExample,
 		RunE: func(command *cobra.Command, args []string) error {
 			test, err := flags.Test(args)
@@ -128,7 +128,10 @@ func (f *maelstromFlags) add(command *cobra.Command) {
 	set.Float64Var(&f.NemesisInterval, "nemesis-interval", 10, "the mean `seconds` between the start and the stop of a fault")
 	set.StringVar(&f.Topology, "topology", "grid", "the `shape` of broadcast's neighbours: grid, line, total, tree, tree2, tree3 or tree4")
 	set.StringVar(&f.Availability, "availability", "", "the `share` of operations that must succeed: total, or from 0 to 1")
-	set.IntVar(&f.KeyCount, "key-count", 0, "how many keys lin-kv uses (default 3)")
+	set.IntVar(&f.KeyCount, "key-count", 0, "how many keys are in use at a time (default 10, and 3 for lin-kv)")
+	set.StringVar(&f.ConsistencyModels, "consistency-models", "strict-serializable", "the isolation `levels` that transactions must keep, with commas between")
+	set.IntVar(&f.MaxTxnLength, "max-txn-length", 4, "the most steps in a transaction")
+	set.IntVar(&f.MaxWritesPerKey, "max-writes-per-key", 16, "how many writes a key of kafka or of a transaction workload takes before a fresh one replaces it")
 	set.IntVar(&f.testCount, "test-count", 1, "how many runs to make; it stops at the first that is not valid")
 	set.BoolVar(&f.logStderr, "log-stderr", false, "also print the nodes' logs")
 	set.BoolVar(&f.logNetSend, "log-net-send", false, "print each message that a node sends")
@@ -137,8 +140,8 @@ func (f *maelstromFlags) add(command *cobra.Command) {
 	set.Uint64Var(&f.seed, "seed", 0, "the seed (default random)")
 	_ = command.MarkFlagRequired("bin")
 
-	// Maelstrom takes these too, and they mean nothing to the workloads that are here.
-	for _, name := range []string{"consistency-models", "max-txn-length", "max-writes-per-key", "username", "password", "ssh-private-key"} {
+	// Maelstrom takes these too, and they mean nothing to local processes.
+	for _, name := range []string{"username", "password", "ssh-private-key"} {
 		set.String(name, "", "ignored")
 		_ = set.MarkHidden(name)
 	}

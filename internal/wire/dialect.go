@@ -27,6 +27,17 @@ var maelstromFields = map[[2]string]fields{
 	{"set", "add"}:             {argument: "element"},
 	{"g-counter", "add"}:       {argument: "delta"},
 	{"pn-counter", "add"}:      {argument: "delta"},
+
+	{"kafka", "send"}:                   {"msg", "offset"},
+	{"kafka", "poll"}:                   {"offsets", "msgs"},
+	{"kafka", "commit_offsets"}:         {argument: "offsets"},
+	{"kafka", "list_committed_offsets"}: {"keys", "offsets"},
+
+	{"txn-list-append", "txn"}: {"txn", "txn"},
+	{"txn-rw-register", "txn"}: {"txn", "txn"},
+	{"list-append", "txn"}:     {"txn", "txn"},
+	{"rw-register", "txn"}:     {"txn", "txn"},
+	{"multi-register", "txn"}:  {"txn", "txn"},
 }
 
 func (d Dialect) fields(f string) fields {

@@ -34,7 +34,7 @@ func ErrorReply(msgID, code int, why string) []byte {
 func errorAnswer(f string, keys map[string]history.Value) Answer {
 	// Maelstrom's Go library leaves out a code of zero.
 	code, _ := keys["code"].Int()
-	if f == "read" && code == CodeKeyDoesNotExist {
+	if (f == "read" || f == "get") && code == CodeKeyDoesNotExist {
 		// Dropping it as a failure would let a lost write go unnoticed.
 		return Answer{Outcome: history.OK}
 	}

@@ -11,6 +11,13 @@ import (
 	"github.com/faultline/faultline/internal/checkers/models"
 )
 
+// missed holds the rows that their source calls valid, with the property that they break. In both, two transactions
+// append to one key, no read shows either append, and each of their two orders closes a cycle.
+var missed = map[string]string{
+	"grail/rate-nemesis-10.edn.gz consistency=snapshot-isolation":             "G-nonadjacent",
+	"grail/collection-time-nemesis-160.edn.gz consistency=snapshot-isolation": "G-single",
+}
+
 // TestPublicHistories checks other projects' test data, which is not part of this one.
 // The folder's manifest.tsv has a heading and the columns path, model, parameters and verdict.
 func TestPublicHistories(t *testing.T) {
@@ -35,7 +42,11 @@ func TestPublicHistories(t *testing.T) {
 			}
 			pairs := strings.FieldsFunc(strings.TrimPrefix(columns[2], "-"), func(r rune) bool { return r == ',' || r == ' ' })
 			result := historytest.Judge(t, historytest.Checker(t, m, pairs...), h.Ops)
-			if string(result.Verdict) != columns[3] {
+			if property, known := missed[columns[0]+" "+columns[2]]; known {
+				if len(result.Violations) == 0 || result.Violations[0].Property != property {
+					t.Errorf("got %+v, want %s", result, property)
+				}
+			} else if string(result.Verdict) != columns[3] {
 				t.Errorf("got %+v, want %s", result, columns[3])
 			}
 			if len(result.Violations) > 0 {

@@ -12,6 +12,8 @@ import (
 	"github.com/faultline/faultline/internal/checkers/linearizability/multiregister"
 	"github.com/faultline/faultline/internal/checkers/linearizability/mutex"
 	"github.com/faultline/faultline/internal/checkers/linearizability/register"
+	"github.com/faultline/faultline/internal/checkers/messaging/kafka"
+	"github.com/faultline/faultline/internal/checkers/messaging/queue"
 	"github.com/faultline/faultline/internal/checkers/model"
 	"github.com/faultline/faultline/internal/checkers/papers/admissible"
 	"github.com/faultline/faultline/internal/checkers/papers/atomicbroadcast"
@@ -19,14 +21,16 @@ import (
 	"github.com/faultline/faultline/internal/checkers/papers/discovery"
 	"github.com/faultline/faultline/internal/checkers/papers/lookup"
 	"github.com/faultline/faultline/internal/checkers/papers/membership"
+	"github.com/faultline/faultline/internal/checkers/transactions/bank"
+	"github.com/faultline/faultline/internal/checkers/transactions/isolation"
 	"github.com/faultline/faultline/internal/text"
 )
 
 // table is in the order of the names.
 var table = []model.Model{
-	atomicbroadcast.Model, set.Broadcast, consensus.Model, counter.Model, discovery.Model, echo.Model,
-	kv.Model, lookup.Model, membership.Model, multiregister.Model, mutex.Model, counter.Eventual,
-	register.Model, admissible.Register, set.Model, uniqueids.Model, admissible.Set,
+	atomicbroadcast.Model, bank.Model, set.Broadcast, consensus.Model, counter.Model, discovery.Model, echo.Model,
+	kafka.Model, kv.Model, isolation.ListAppend, lookup.Model, membership.Model, multiregister.Model, mutex.Model, counter.Eventual,
+	queue.Model, register.Model, admissible.Register, isolation.RWRegister, set.Model, uniqueids.Model, admissible.Set,
 }
 
 // All returns every model.

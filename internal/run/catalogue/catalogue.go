@@ -12,14 +12,20 @@ import (
 	"github.com/faultline/faultline/internal/params"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/workloads/atomicbroadcast"
+	"github.com/faultline/faultline/internal/workloads/bank"
 	"github.com/faultline/faultline/internal/workloads/churn"
 	"github.com/faultline/faultline/internal/workloads/consensus"
 	"github.com/faultline/faultline/internal/workloads/discovery"
+	"github.com/faultline/faultline/internal/workloads/kafka"
+	"github.com/faultline/faultline/internal/workloads/kv"
 	"github.com/faultline/faultline/internal/workloads/lookup"
 	"github.com/faultline/faultline/internal/workloads/maelstrom"
 	"github.com/faultline/faultline/internal/workloads/membership"
+	"github.com/faultline/faultline/internal/workloads/mutex"
+	"github.com/faultline/faultline/internal/workloads/queue"
 	"github.com/faultline/faultline/internal/workloads/register"
 	"github.com/faultline/faultline/internal/workloads/set"
+	"github.com/faultline/faultline/internal/workloads/transactions"
 	"github.com/faultline/faultline/internal/workloads/workload"
 	"github.com/faultline/faultline/nodes"
 )
@@ -79,9 +85,11 @@ var (
 		atomSystem, churnRegisterSystem, churnSetSystem, cristianSystem, cupSystem, gossipJoinSystem, multichordSystem, quorumSystem,
 	}
 	workloads = []workload.Definition{
-		atomicbroadcast.Definition, maelstrom.Broadcast, consensus.Definition, discovery.Definition, maelstrom.Echo,
-		maelstrom.GCounter, maelstrom.GSet, register.LinKV, lookup.Definition, membership.Definition, maelstrom.PNCounter,
-		register.Definition, churn.Register, set.Definition, maelstrom.UniqueIDs, churn.Set,
+		atomicbroadcast.Definition, bank.Definition, maelstrom.Broadcast, consensus.Definition, discovery.Definition, maelstrom.Echo,
+		maelstrom.GCounter, maelstrom.GSet, kafka.Definition, kv.Definition, register.LinKV, transactions.ListAppend, lookup.Definition,
+		membership.Definition, transactions.MultiRegister, mutex.Definition, maelstrom.PNCounter, queue.Definition,
+		register.Definition, churn.Register, transactions.RWRegister, set.Definition,
+		transactions.MaelstromListAppend, transactions.MaelstromRWRegister, maelstrom.UniqueIDs, churn.Set,
 	}
 )
 

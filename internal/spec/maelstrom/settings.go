@@ -17,19 +17,26 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-const defaultNodes = 5
+const (
+	defaultNodes = 5
+	// finalWait is how long Maelstrom lets the workloads that end with final reads settle.
+	finalWait = 10 * time.Second
+)
+
+var endWithFinalReads = []string{"broadcast", "g-set", "g-counter", "pn-counter", "kafka"}
 
 // Settings are the flags, in Maelstrom's own names and units.
 type Settings struct {
-	Bin, Workload, On            string
-	NodeCount                    int
-	Node, Nodes                  []string
-	NodesFile, Concurrency       string
-	TimeLimit, Latency, KeyCount int
-	Rate, NemesisInterval        float64
-	Nemesis                      []string
-	LatencyDist, Topology        string
-	Availability                 string
+	Bin, Workload, On               string
+	NodeCount                       int
+	Node, Nodes                     []string
+	NodesFile, Concurrency          string
+	TimeLimit, Latency, KeyCount    int
+	Rate, NemesisInterval           float64
+	Nemesis                         []string
+	LatencyDist, Topology           string
+	Availability, ConsistencyModels string
+	MaxTxnLength, MaxWritesPerKey   int
 }
 
 // Test returns the test, whose program gets args.
@@ -39,7 +46,10 @@ func (s Settings) Test(args []string) (test spec.Test, err error) {
 	}
 	test = spec.Test{
 		Program: &spec.Program{}, On: spec.Backend(s.On), Workload: text.Fold(s.Workload), Rate: s.Rate,
-		Duration: text.Duration(time.Duration(s.TimeLimit) * time.Second), Params: s.params(),
+		Duration: text.Duration(time.Duration(s.TimeLimit) * time.Second), Settle: text.Duration(time.Millisecond),
+	}
+	if slices.Contains(endWithFinalReads, test.Workload) {
+		test.Settle = text.Duration(finalWait)
 	}
 	if s.Rate == 0 {
 		test.Turns = spec.Turns{}
@@ -57,30 +67,72 @@ func (s Settings) Test(args []string) (test spec.Test, err error) {
 	if test.Clients, err = s.clients(len(test.Names)); err != nil {
 		return test, err
 	}
+	if err = s.addFaults(&test); err != nil {
+		return test, err
+	}
+	test.Params = s.params(test)
+	return test, nil
+}
+
+// addFaults leaves out a fault that needs more nodes, where Maelstrom would run it to no effect.
+func (s Settings) addFaults(test *spec.Test) error {
 	faults := slices.Clone(s.Nemesis)
 	if kill := slices.Index(faults, "kill"); kill >= 0 {
 		faults[kill] = string(nemesis.Crash)
 	}
-	return test, test.Faults.UnmarshalText([]byte(strings.Join(faults, ",")))
+	if err := test.Faults.UnmarshalText([]byte(strings.Join(faults, ","))); err != nil {
+		return err
+	}
+	test.Faults = slices.DeleteFunc(test.Faults, func(kind nemesis.Kind) bool {
+		least := leastNodes(kind)
+		if least <= len(test.Names) {
+			return false
+		}
+		test.Notes = append(test.Notes, fmt.Sprintf("--nemesis %s needs %d nodes or more, so this run had no such fault", kind, least))
+		return true
+	})
+	return nil
 }
 
-func (s Settings) params() map[string]string {
+func leastNodes(kind nemesis.Kind) int {
+	definition := nemesis.Builtin().Find(kind)
+	switch {
+	case definition == nil:
+		return 1
+	case kind.OnLinks():
+		return max(2, definition.LeastNodes)
+	}
+	return definition.LeastNodes
+}
+
+func (s Settings) params(test spec.Test) map[string]string {
 	values := map[string]string{
 		"latency": fmt.Sprint(s.Latency, "ms"), "latency-dist": s.LatencyDist,
 		"fault-interval": params.FormatNumber(s.NemesisInterval) + "s",
 	}
-	if slices.Contains(s.Nemesis, string(nemesis.Partition)) {
+	if slices.Contains(test.Faults, nemesis.Partition) {
 		values["partition-shapes"] = "one,majority,ring"
 	}
-	switch text.Fold(s.Workload) {
+	count := func(name string, n int) {
+		if n != 0 {
+			values[name] = strconv.Itoa(n)
+		}
+	}
+	switch test.Workload {
 	case "broadcast":
 		values["topology"] = s.Topology
 	case "echo":
 		values["answer-all"] = "true"
 	case "lin-kv":
-		if s.KeyCount != 0 {
-			values["keys"] = strconv.Itoa(s.KeyCount)
-		}
+		count("keys", s.KeyCount)
+	case "kafka":
+		count("keys", s.KeyCount)
+		values["max-writes-per-key"] = strconv.Itoa(s.MaxWritesPerKey)
+		values["commits"] = "false" // Maelstrom never looks at them
+	case "txn-list-append", "txn-rw-register", "list-append", "rw-register":
+		count("keys", s.KeyCount)
+		values["max-writes-per-key"], values["max-txn-length"] = strconv.Itoa(s.MaxWritesPerKey), strconv.Itoa(s.MaxTxnLength)
+		values["consistency"] = s.ConsistencyModels
 	}
 	if text.Fold(s.Availability) == "total" {
 		values["availability"] = "1"
