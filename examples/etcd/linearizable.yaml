@@ -8,7 +8,6 @@ nodes: 3
 workload: register
 faults: [partition, crash, pause]
 duration: 20s
-settle: 3s
 
 server:
   # Elections are three times as quick as by default, to fit more of them in a short run.

@@ -42,8 +42,9 @@ func AimPatience(load time.Duration) time.Duration { return min(time.Second, loa
 // aimDeck has each moment as often as it is worth trying; "" is no aim. A held write lets an
 // early answer overtake it, and few systems rename a file within any one second.
 var aimDeck = []Moment{
-	BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite,
-	AfterWrite, AfterWrite, BeforeSync, BeforeSync, AfterSync, BeforeRename, AfterRename, AfterAck, AfterAck, "", "", "",
+	BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite, BeforeWrite,
+	AfterSync, AfterSync, AfterSync, AfterSync, AfterSync, BeforeSync, BeforeSync, AfterWrite, AfterWrite,
+	BeforeRename, AfterRename, AfterAck, AfterAck, "", "", "",
 }
 
 // aimAll aims most of a kind's crashes, where the nodes have files to aim at.

@@ -1,6 +1,7 @@
 package nemesis
 
 import (
+	"slices"
 	"time"
 
 	"github.com/faultline/faultline/internal/params"
@@ -51,16 +52,38 @@ func (p Planning) outages(kind Kind, shapes []Shape) []Fault {
 		room -= AimPatience(p.Duration)
 	}
 	faults[0].For = min(faults[0].For, text.Duration(max(room, p.Profile.Downtime, time.Millisecond)))
-	if p.Aims && p.Profile.Downtime == 0 && !p.Params.Has("fault-interval") {
-		faults = p.flurries(faults)
+	if !p.Aims || p.Profile.Downtime > 0 || p.Params.Has("fault-interval") {
+		return p.deal(faults, kind, shapes)
 	}
-	return p.deal(faults, kind, shapes)
+	faults = p.deal(p.flurries(faults), kind, shapes)
+	if asked := p.Params.List(kind.ShapesParam()); len(asked) == 0 || slices.Contains(asked, string(One)) {
+		faults = p.relapses(faults)
+	}
+	return faults
+}
+
+// quickRestart is how long a crash lasts that is over as soon as it has struck.
+const quickRestart = 10 * time.Millisecond
+
+// relapses follows each long outage with two crashes of a node that is catching up after it.
+func (p Planning) relapses(outages []Fault) (faults []Fault) {
+	const latest = 500 * time.Millisecond
+	for _, f := range outages {
+		faults = append(faults, f)
+		for i := 0; i < 2 && f.For.D() > quickRestart; i++ {
+			faults = append(faults, Fault{
+				Kind: f.Kind, At: f.At, For: text.Duration(quickRestart), Shape: One, Draw: p.Rand.Uint32(), Optional: true,
+				After: Restarted, Later: text.Duration(p.Between(0, latest).Round(time.Millisecond)),
+			})
+		}
+	}
+	return faults
 }
 
 // flurries turns two outages of three into several that end at once. What a crash does to a
 // node's data is done as it strikes, so short ones try many more moments in the same time.
 func (p Planning) flurries(long []Fault) (faults []Fault) {
-	const spacing, downtime = time.Second, 10 * time.Millisecond
+	const spacing = time.Second
 	stays := p.Rand.IntN(min(3, len(long)))
 	for i, f := range long {
 		if i%3 == stays {
@@ -68,7 +91,9 @@ func (p Planning) flurries(long []Fault) (faults []Fault) {
 			continue
 		}
 		for at := f.At.D(); at < f.End(p.Duration); at += spacing {
-			faults = append(faults, Fault{Kind: f.Kind, At: text.Duration(at), For: min(f.For, text.Duration(downtime)), Draw: p.Rand.Uint32()})
+			faults = append(faults, Fault{
+				Kind: f.Kind, At: text.Duration(at), For: min(f.For, text.Duration(quickRestart)), Draw: p.Rand.Uint32(), Optional: len(faults) > 0,
+			})
 		}
 	}
 	return faults

@@ -50,10 +50,11 @@ type Fault struct {
 	Draw  uint32        `json:"draw,omitempty" yaml:"draw,omitempty" doc:"Seeds the choice of victims."`
 
 	Wait     text.Duration `json:"wait,omitempty" yaml:"wait,omitempty" doc:"The longest that it waits for the system to serve, which puts later faults back too; with after, for that to happen."`
-	Optional bool          `json:"optional,omitempty" yaml:"optional,omitempty" doc:"It is left out if waiting has put it beyond the end of the load, which otherwise goes on for it."`
+	Optional bool          `json:"optional,omitempty" yaml:"optional,omitempty" doc:"It is left out if waiting has put it beyond the end of the load, which otherwise goes on for it. An optional crash never adds its victims to another's."`
 	Brief    bool          `json:"brief,omitempty" yaml:"brief,omitempty" doc:"It ends early if the system stops serving and then serves again."`
 	After    Trigger       `json:"after,omitempty" yaml:"after,omitempty" doc:"What sets it off, from its time on: leader-change, restart or log."`
 	Log      string        `json:"log,omitempty" yaml:"log,omitempty" doc:"The regular expression for the log line that sets it off."`
+	Later    text.Duration `json:"later,omitempty" yaml:"later,omitempty" doc:"How long after it was set off it strikes."`
 
 	Period text.Duration `json:"period,omitempty" yaml:"period,omitempty" doc:"A flapping partition's or a strobing clock's time in each state."`
 	Delay  text.Duration `json:"delay,omitempty" yaml:"delay,omitempty" doc:"The mean delay, how long a reordered message is held, or how long a slow sync takes."`

@@ -61,6 +61,9 @@ func (p Planning) makeWait(kind *Definition, faults []Fault) {
 	owed := slices.Clone(p.Params.List(kind.Kind.ShapesParam()))
 	for i := range faults {
 		f := &faults[i]
+		if f.After != "" {
+			continue
+		}
 		asked := slices.Index(owed, string(f.Shape))
 		if asked >= 0 {
 			owed = slices.Delete(owed, asked, asked+1)

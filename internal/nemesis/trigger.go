@@ -38,6 +38,9 @@ func (f *Fault) checkTrigger() error {
 	if (f.After == Logged) != (f.Log != "") {
 		return errors.New("log and `after: log` go together")
 	}
+	if f.Later > 0 && f.After == "" {
+		return errors.New("later means nothing without after")
+	}
 	if _, err := regexp.Compile(f.Log); err != nil {
 		return fmt.Errorf("log is not a regular expression: %w", err)
 	}
@@ -61,6 +64,9 @@ func (p Planning) setOff(faults []Fault) {
 	triggers := AskedTriggers(p.Params)
 	for i := 1; i < len(faults) && len(triggers) > 0; i += 2 {
 		f := &faults[i]
+		if f.After != "" {
+			continue
+		}
 		// It is armed as the fault before it strikes, whose consequences are the likeliest trigger.
 		f.At, f.Wait, f.Optional = faults[i-1].At, 0, true
 		if f.After = triggers[i/2%len(triggers)]; f.After == Logged {

@@ -29,7 +29,7 @@ func (t Table) Check(f *Fault) (err error) {
 	if err := cmp.Or(spell(&f.Depart, "departure", []Departure{Leaves, Crashes}), spell(&f.Aim, "aim", moments), f.checkTrigger()); err != nil {
 		return err
 	}
-	if min(f.At, f.For, f.Period, f.Delay, f.Jitter, f.Hold, f.Wait) < 0 {
+	if min(f.At, f.For, f.Period, f.Delay, f.Jitter, f.Hold, f.Wait, f.Later) < 0 {
 		return errors.New("a fault's times cannot be negative, except for offset")
 	}
 	if f.Shape == All && len(f.Nodes) > 0 {
@@ -67,7 +67,7 @@ func spell[S ~string](name *S, what string, known []S) (err error) {
 }
 
 // commonKeys are those that every kind takes.
-var commonKeys = []string{"kind", "at", "for", "shape", "nodes", "draw", "wait", "optional", "brief", "after", "log"}
+var commonKeys = []string{"kind", "at", "for", "shape", "nodes", "draw", "wait", "optional", "brief", "after", "log", "later"}
 
 // ownKeys returns the other keys that are set, which a kind must take or would silently ignore.
 func (f *Fault) ownKeys() (keys []string) {

@@ -57,7 +57,7 @@ const (
 	Remove     // kill the nodes for good and free their hosts
 	FindLeader // answer in Event.Node, or say in Event.Text why no leader was found
 	Affect     // give Change.Effect to the nodes, running or not
-	CheckReady // answer in Event.Text why some running node is not ready, or with ""
+	CheckReady // answer in Event.Text why some running node, of the given ones if any, is not ready, or with ""
 )
 
 // Change is something for the cluster to do.

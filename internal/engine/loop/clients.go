@@ -46,7 +46,7 @@ type call struct {
 	client *client
 	// unrecorded keeps it out of the history; needed makes its kind count for the verdict.
 	unrecorded, needed bool
-	// probe marks a test of recovery, which is no part of the load.
+	// probe marks an operation that is no part of the load, and whose success is no proof that the load worked.
 	probe bool
 	// began is when it was invoked, and answer what it returned.
 	began  time.Duration
@@ -93,9 +93,8 @@ func (r *run) invoke(c *call) {
 	r.lastCall++
 	c.id, c.client.busy = r.lastCall, true
 	c.op.Timeout, c.began = cmp.Or(c.op.Timeout, r.Timeout), r.cluster.Now()
-	// A process is a session, to which a system may promise an order that it does not keep across nodes.
-	if r.loadOver && !r.Untested && c.client.place >= r.Clients && c.client.node != "" && c.client.node != c.op.Node {
-		r.renumber(c.client)
+	if r.loadOver && !r.Untested {
+		r.keepSession(c)
 	}
 	c.client.node = c.op.Node
 	r.open[c.id] = c
@@ -115,6 +114,14 @@ func (r *run) invoke(c *call) {
 		})
 	}
 	r.cluster.Invoke(cluster.Call{ID: c.id, Client: c.client.place, Op: c.op})
+}
+
+// keepSession gives an extra client a new process when it changes nodes. A process is a
+// session, to which a system may promise an order that it does not keep across nodes.
+func (r *run) keepSession(c *call) {
+	if c.client.place >= r.Clients && c.client.node != "" && c.client.node != c.op.Node {
+		r.renumber(c.client)
+	}
 }
 
 func (c *call) line(kind history.Type) history.Op {

@@ -122,3 +122,32 @@ func (c *counter) done() {
 		c.then()
 	}
 }
+
+// addsUp reports whether stopping the victims now would leave more nodes out than any one fault
+// asks for. Restarts can be slow, and crashes of one node each must not add up to a majority.
+func (r *run) addsUp(victims []string) bool {
+	out, most := slices.Clone(victims), len(victims)
+	for _, outage := range r.outages {
+		out, most = append(out, outage.Nodes...), max(most, len(outage.Nodes))
+	}
+	slices.Sort(out)
+	return len(slices.Compact(out)) > most
+}
+
+func (r *run) endOutage(f *fault) {
+	r.outages = slices.DeleteFunc(r.outages, func(other *fault) bool { return other == f })
+}
+
+func (r *run) endOutageWhenReady(f *fault, limit time.Duration) {
+	if !r.elastic || !r.AsksReady || !r.loading || r.cluster.Now() >= limit || !slices.Contains(r.outages, f) {
+		r.endOutage(f)
+		return
+	}
+	r.apply(cluster.Change{Action: cluster.CheckReady, Nodes: f.Nodes}, func(checked cluster.Event) {
+		if checked.Text == "" {
+			r.endOutage(f)
+		} else {
+			r.after(readyPoll, func() { r.endOutageWhenReady(f, limit) })
+		}
+	})
+}

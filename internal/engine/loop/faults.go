@@ -24,6 +24,8 @@ type faults struct {
 	inForce, wired []*fault
 	// striking counts those whose start is under way.
 	striking int
+	// outages are the faults whose victims are down or not yet ready, and will come back.
+	outages []*fault
 	// pending holds what to do when each change has been applied.
 	pending    map[int]func(cluster.Event)
 	lastChange int
@@ -136,6 +138,9 @@ func (r *run) postpone(f *fault) {
 }
 
 func (r *run) strike(f *fault, victims []string, whyNone string) {
+	if f.kind.StopsNodes && (f.Optional || holdsQueue(f.Fault)) && r.addsUp(victims) {
+		victims, whyNone = nil, "the nodes of an earlier fault were still down"
+	}
 	if len(victims) == 0 {
 		if !f.kind.Punctual && r.cluster.Now()+postponement < f.lastTry {
 			r.conditions.Effects.Skipped[f.ID] = whyNone // in case the load ends first
@@ -150,6 +155,9 @@ func (r *run) strike(f *fault, victims []string, whyNone string) {
 	f.Nodes, f.Since = victims, r.cluster.Now()
 	if !f.Forever {
 		r.inForce = append(r.inForce, f)
+		if f.kind.StopsNodes {
+			r.outages = append(r.outages, f)
+		}
 	}
 	serving := r.serving()
 	r.striking++
@@ -157,6 +165,7 @@ func (r *run) strike(f *fault, victims []string, whyNone string) {
 		r.striking--
 		if f.Missed != "" {
 			r.lift(f)
+			r.endOutage(f)
 			r.skip(&f.Strike, f.Missed)
 			r.pay(f)
 			return
@@ -200,6 +209,7 @@ func (r *run) stopFault(f *fault) {
 		if f.Missed != "" {
 			r.fail(fmt.Errorf("the %s fault could not be healed: %s", f.Kind, f.Missed))
 		}
+		r.endOutageWhenReady(f, r.cluster.Now()+r.Patience/2)
 		for _, name := range r.present(f.Nodes, anyMember) {
 			r.revive(r.members[name])
 		}

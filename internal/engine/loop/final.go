@@ -116,3 +116,19 @@ func (r *run) triesAgain(f *finalist, answeredElsewhere, owesAnswer bool) bool {
 	}
 	return f.failures < finalTries
 }
+
+// reread asks a node that has restarted for what it holds, before new updates cover up a loss.
+func (r *run) reread(m *member) {
+	const most = 16
+	finisher, ok := r.Workload.(workloads.Finisher)
+	if !ok || !r.Rereads || !r.Traits.Overwrites || !r.loading || m.lives < 2 || !m.active() || !r.takesClients(m) {
+		return
+	}
+	ops := finisher.Final(r.view(r.key.Named("reread").Named(m.name)), m.name)
+	for _, op := range ops[:min(len(ops), most)] {
+		op.Node, op.Timeout = m.name, max(op.Timeout, 0)
+		c := &call{op: op, client: r.extraClient(), probe: true}
+		r.keepSession(c)
+		r.invoke(c)
+	}
+}

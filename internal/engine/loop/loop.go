@@ -64,6 +64,8 @@ type Config struct {
 	Base nemesis.Link
 	// Record takes each line of the history. Its error ends the run.
 	Record func(history.Op) error
+	// Rereads has each node read as soon as it has restarted, where updates overwrite.
+	Rereads bool
 	// Logs must see the nodes' logs, if a log line sets a fault off.
 	Logs *LogWatch
 	// Meter, if set, is kept up to date.

@@ -130,7 +130,7 @@ func (r *run) nodeUp(name string) {
 		r.markUp(m)
 		r.welcome(m)
 		if m.lives > 1 {
-			r.setOff(nemesis.Restarted, name, "when "+name+" restarted")
+			r.setOff(nemesis.Restarted, name, name+" restarted")
 		}
 	}
 }
@@ -153,6 +153,7 @@ func (r *run) prepare(m *member, life int, ops []workloads.Op) {
 	if len(ops) == 0 {
 		m.prepared, r.cached = true, nil
 		r.join(m)
+		r.reread(m)
 		return
 	}
 	op := ops[0]

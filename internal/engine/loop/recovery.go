@@ -116,6 +116,9 @@ func (r *run) recoverLast() {
 		return
 	}
 	result := &outcome.Recovery{Took: r.progressed - r.healedAt, Limit: r.deadline - r.healedAt}
+	if r.Traits.Overwrites {
+		result.Took = max(0, result.Took-r.Settle) // nothing was tried meanwhile
+	}
 	for _, kind := range r.unrecovered() {
 		name := kind.f
 		if slices.ContainsFunc(r.kinds, func(other *opKind) bool { return other != kind && other.f == kind.f }) {

@@ -73,19 +73,21 @@ func (r *run) disarmAll() {
 }
 
 // setOff launches the oldest fault that waits for the trigger.
-func (r *run) setOff(trigger nemesis.Trigger, node, when string) {
+func (r *run) setOff(trigger nemesis.Trigger, node, what string) {
 	if at := slices.IndexFunc(r.armed, func(f *fault) bool { return f.After == trigger }); at >= 0 {
-		r.fire(r.armed[at], node, when)
+		r.fire(r.armed[at], node, what)
 	}
 }
 
-func (r *run) fire(f *fault, node, when string) {
+func (r *run) fire(f *fault, node, what string) {
 	r.takeArmed(f)
 	if m := r.members[node]; f.Shape == nemesis.One && len(f.Nodes) == 0 && m != nil && r.takesFaults(m) {
 		f.Nodes = []string{node}
 	}
-	f.Hit = when
-	r.after(0, func() { r.launch(f) })
+	if f.Hit = "when " + what; f.Later > 0 {
+		f.Hit = text.Span(f.Later.D()) + " after " + what
+	}
+	r.after(f.Later.D(), func() { r.launch(f) })
 }
 
 // watchLeader keeps asking who leads, if some fault needs to know.
@@ -104,7 +106,7 @@ func (r *run) sawLeader(name string) {
 		return
 	}
 	if r.knownLeader != "" && name != r.knownLeader {
-		r.setOff(nemesis.LeaderChange, name, "when "+name+" became the leader")
+		r.setOff(nemesis.LeaderChange, name, name+" became the leader")
 	}
 	r.knownLeader = name
 }
@@ -115,7 +117,7 @@ func (r *run) pollLogs(f *fault) {
 	}
 	if node, line := r.Logs.match(f.ID); node != "" {
 		r.Logs.forget(f.ID)
-		r.fire(f, node, fmt.Sprintf("when %s logged %q", node, text.Shorten(line, longestQuote)))
+		r.fire(f, node, fmt.Sprintf("%s logged %q", node, text.Shorten(line, longestQuote)))
 		return
 	}
 	r.after(logPoll, func() { r.pollLogs(f) })

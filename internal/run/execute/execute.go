@@ -128,7 +128,7 @@ func loopConfig(p *resolve.Plan, meter *loop.Meter) (loop.Config, error) {
 	return loop.Config{
 		Seed: *t.Seed, Founders: p.Founders, Workload: workload, Clients: t.Clients, Rate: t.Rate, ActsOn: t.Turns.Has,
 		Duration: t.Duration.D(), Timeout: t.Timeout.D(), Ending: p.Ending(), Traits: *p.Workload,
-		Burst: p.Params.Number(resolve.Burst.Name), Logs: &loop.LogWatch{},
+		Burst: p.Params.Number(resolve.Burst.Name), Logs: &loop.LogWatch{}, Rereads: p.KeepsFiles(),
 		Schedule: p.Schedule, Kinds: p.Kinds, Victims: p.Victims, Served: p.Served, Profile: p.Terms.Profile, Base: p.BaseLink(), Meter: meter,
 	}, err
 }

@@ -34,7 +34,7 @@ func (p *Plan) planFaults() (err error) {
 	planning := nemesis.Planning{
 		Nodes: p.founderVictims(), Duration: t.Duration.D(), Kinds: t.Faults, Custom: p.customKinds(), Profile: p.Terms.Profile, Params: p.Params,
 		Real: !p.Simulated(), HasLeader: asksLeader || t.Server != nil && t.Server.NamesLeader(),
-		Aims: p.UsersNodes() && t.On != spec.OnSim, Waits: t.Server != nil,
+		Aims: p.KeepsFiles(), Waits: t.Server != nil,
 	}
 	if rate, held := planning.HeldChurnRate(); held {
 		p.Notes = append(p.Notes, fmt.Sprintf("churn was held to a rate of %.3g, since %d nodes can only be replaced whole and more would reach the system's bound", rate, t.Nodes))

@@ -94,6 +94,9 @@ func (p *Plan) Simulated() bool {
 // UsersNodes reports whether the nodes are anything but a built-in system's.
 func (p *Plan) UsersNodes() bool { return p.System == nil || p.OwnSystem }
 
+// KeepsFiles reports whether the nodes are a user's processes on hosts of their own, where a crash can lose data in files.
+func (p *Plan) KeepsFiles() bool { return p.UsersNodes() && p.Test.On != spec.OnSim }
+
 // Launch returns what a backend needs to know of the run.
 func (p *Plan) Launch(log cluster.Log) launch.Run {
 	needs := p.Kinds.In(p.Schedule).Needs()
