@@ -31,12 +31,14 @@ type drafter struct {
 }
 
 // Draft returns the text of a test that is to be written to testFile, and notes on
-// what it leaves out or guesses. A mistake in the Compose file is a *spec.Error.
+// what it leaves out or guesses. In place of the Compose file, its folder will do.
+// A mistake in it is a *spec.Error.
 func Draft(composeFile, testFile string) (test []byte, notes []string, err error) {
 	d := &drafter{}
 	if d.dir, err = filepath.Abs(filepath.Dir(testFile)); err != nil {
 		return nil, nil, err
 	}
+	composeFile = findIn(composeFile)
 	if d.project, err = d.load(composeFile); err != nil {
 		return nil, nil, err
 	}

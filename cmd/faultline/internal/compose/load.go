@@ -74,6 +74,16 @@ func (r *reader) merge(details types.ConfigDetails) (merged mapping, err error) 
 	})
 }
 
+// findIn returns the Compose file in a folder. It returns any other path as it is.
+func findIn(path string) string {
+	for _, name := range []string{"compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"} {
+		if _, err := os.Stat(filepath.Join(path, name)); err == nil {
+			return filepath.Join(path, name)
+		}
+	}
+	return path
+}
+
 // findOverride returns the file that `docker compose up` would merge into this one, or "".
 func findOverride(path string) string {
 	stem := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
