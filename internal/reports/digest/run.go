@@ -23,6 +23,9 @@ func FaultEffects(stats outcome.Stats) string {
 	if stats.OnLinks > 0 {
 		words += fmt.Sprintf("; %d of the %d on links met traffic", stats.Met, stats.OnLinks)
 	}
+	if stats.OnDisks > 0 {
+		words += fmt.Sprintf("; %d of the %d on disks affected a file", stats.Touched, stats.OnDisks)
+	}
 	if stats.ServingShare != nil {
 		words += fmt.Sprintf("; %.0f%% struck a system that was serving", 100**stats.ServingShare)
 	}

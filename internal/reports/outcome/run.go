@@ -134,6 +134,9 @@ type Effects struct {
 	Met     int `json:"faults_met"`
 	// Traffic counts the packets or messages that each of them met, by its id.
 	Traffic map[int]int `json:"traffic_by_fault,omitempty"`
+	// OnDisks counts the disk faults, and Touched those of them that did something to a file.
+	OnDisks int `json:"disk_faults,omitempty"`
+	Touched int `json:"disk_faults_touching,omitempty"`
 	// Serving counts the faults that struck a system which was serving. ServingShare is
 	// their share of all that struck, and nil without faults or without operations.
 	Serving      int      `json:"faults_serving"`

@@ -116,6 +116,9 @@ func cover(p *resolve.Plan, ops []history.Op, conditions loop.Conditions, stats 
 	if stats.Effects != nil && stats.OnLinks > 0 && stats.Met == 0 {
 		c.warnings = []string{"no fault met any traffic between nodes, so the network faults tested nothing"}
 	}
+	if stats.Effects != nil {
+		c.warnings = append(c.warnings, coverDisks(p, ops, stats)...)
+	}
 	if len(doubts) > 0 {
 		c.doubt = "the test asked for " + strings.Join(doubts, " and for ")
 	}

@@ -129,7 +129,7 @@ func (p *Plan) checkFault(f *nemesis.Fault, known map[string]bool) error {
 		return fmt.Errorf("it aims at the leader, and this test has no way to name one")
 	case f.After == nemesis.LeaderChange && !p.canNameLeader():
 		return errors.New("a change of leader sets it off, and this test has no way to name one")
-	case f.Aim != "" && f.Aim != nemesis.AfterAck && p.Test.On == spec.OnSim:
+	case p.Test.On == spec.OnSim && f.Aim != "" && f.Aim != nemesis.AfterAck && (p.Test.Program != nil || f.Aim == nemesis.BeforeRename || f.Aim == nemesis.AfterRename):
 		return fmt.Errorf("sim does not see a node's system calls, so it cannot aim at %s; use --on local or exact", f.Aim)
 	case !f.ChangesMembers() && f.Shape != nemesis.Leader && len(known) == len(p.Founders) && f.Victims(p.founderVictims()) == nil:
 		return fmt.Errorf("a %s of the shape %s would do nothing with these nodes", f.Kind, f.Shape)
