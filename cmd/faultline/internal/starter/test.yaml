@@ -38,7 +38,7 @@ server:
   leader: echo {{first}} # prints the leader's name or address, for faults that aim at it
   log-patterns: ['^panic: '] # a line that matches makes the run invalid
 
-  # Or `client: etcd`, `client: redis`, or a program in any language:
+  # Or `client: etcd`, `redis`, `postgres` or `mysql`, or a program in any language:
   #   client: {program: {bin: ./client.py, port: 8080}}
   client:
     http:
