@@ -197,7 +197,7 @@ func (a *agent) now() time.Duration { return time.Since(a.epoch) }
 
 // reportTraffic must precede each change of the links, which resets the counts.
 func (a *agent) reportTraffic() error {
-	if len(a.peers) == 0 {
+	if len(a.peers) == 0 || a.shaper == nil {
 		return nil
 	}
 	traffic, err := a.traffic(a.peers)
@@ -216,7 +216,7 @@ func (a *agent) setPeers(peers []relay.Peer) error {
 	for _, peer := range peers {
 		links[peer.Address.Addr()] = peer.In
 	}
-	if !maps.Equal(links, a.links) {
+	if a.shaper != nil && !maps.Equal(links, a.links) {
 		if err := a.shaper.Set(links); err != nil {
 			return err
 		}

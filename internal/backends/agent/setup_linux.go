@@ -143,6 +143,9 @@ func extendPath(folders []string) error {
 }
 
 func (a *agent) prepareFaults(s *hostSetup) (err error) {
+	if simulated {
+		return nil
+	}
 	if a.shaper, err = network.Open(network.Config{Tag: s.Tag, Self: s.Address, SparePorts: s.SparePorts}); err != nil {
 		return err
 	}

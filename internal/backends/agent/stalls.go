@@ -5,7 +5,14 @@ import (
 	"time"
 )
 
-const stallTick = 10 * time.Millisecond
+var (
+	stallTick = 10 * time.Millisecond
+	simulated bool
+)
+
+// RunSimulated says, before any other use of the package, that this process is inside the
+// exact backend's machine. That makes the network's faults itself, and never stalls.
+func RunSimulated() { simulated, stallTick = true, ReportEvery }
 
 // StallMeter measures how long the machine keeps this process from running.
 type StallMeter struct{ worst atomic.Int64 }

@@ -93,7 +93,7 @@ func (h *hosts) startHub(executable string, userNamespace bool) error {
 	// In a session of its own, the hub does not get the terminal's Ctrl-C.
 	h.hub.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWPID | unix.CLONE_NEWNS}
 	if userNamespace {
-		enterUserNamespace(h.hub.SysProcAttr)
+		EnterUserNamespace(h.hub.SysProcAttr)
 	}
 	err = h.hub.Start()
 	theirs.Close()
@@ -109,8 +109,8 @@ func (h *hosts) startHub(executable string, userNamespace bool) error {
 	return nil
 }
 
-// enterUserNamespace keeps the user's own ids, since many servers refuse to run as root.
-func enterUserNamespace(attr *syscall.SysProcAttr) {
+// EnterUserNamespace keeps the user's own ids, since many servers refuse to run as root.
+func EnterUserNamespace(attr *syscall.SysProcAttr) {
 	attr.Cloneflags |= unix.CLONE_NEWUSER
 	if os.Geteuid() == 0 {
 		attr.UidMappings, attr.GidMappings = everyID("/proc/self/uid_map"), everyID("/proc/self/gid_map")
