@@ -63,7 +63,7 @@ func (c *Cluster) Apply(change cluster.Change) {
 		case cluster.FindLeader:
 			applied.Node, applied.Text = c.findLeader()
 		case cluster.CheckReady:
-			applied.Text = c.findUnready()
+			applied.Text = c.findUnready(change.Nodes)
 		default:
 			applied.Text = cmp.Or(describeHits(change.Nodes, hits), cmp.Or(missed...))
 		}

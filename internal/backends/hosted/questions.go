@@ -19,10 +19,13 @@ const (
 )
 
 // askRunning asks the driver of each node that is up and not paused, if that driver is a D.
-func askRunning[D, Answer any](c *Cluster, patience time.Duration, ask func(context.Context, *Node, D) Answer) []Answer {
+// With some names given, it asks only those nodes.
+func askRunning[D, Answer any](c *Cluster, names []string, patience time.Duration, ask func(context.Context, *Node, D) Answer) []Answer {
 	ctx, cancel := context.WithTimeoutCause(c.ctx, patience, fmt.Errorf("it took over %v", patience))
 	defer cancel()
-	running := c.nodesWhere(func(n *Node) bool { return n.isUp() && !n.paused })
+	running := c.nodesWhere(func(n *Node) bool {
+		return n.isUp() && !n.paused && (len(names) == 0 || slices.Contains(names, n.Name))
+	})
 	answers := make([]Answer, len(running))
 	var asking sync.WaitGroup
 	for i, n := range running {
@@ -35,8 +38,8 @@ func askRunning[D, Answer any](c *Cluster, patience time.Duration, ask func(cont
 }
 
 // findUnready says why some running node is not ready, or returns "".
-func (c *Cluster) findUnready() string {
-	reasons := askRunning(c, readyPatience, func(ctx context.Context, n *Node, prober Prober) string {
+func (c *Cluster) findUnready(names []string) string {
+	reasons := askRunning(c, names, readyPatience, func(ctx context.Context, n *Node, prober Prober) string {
 		if err := prober.Probe(ctx); err != nil {
 			return n.blame(err).Error()
 		}
@@ -47,7 +50,7 @@ func (c *Cluster) findUnready() string {
 
 // findLeader returns the leader, or else any reason that a node gave for not knowing it.
 func (c *Cluster) findLeader() (leader, whyNone string) {
-	votes := askRunning(c, votePatience, func(ctx context.Context, _ *Node, voter Voter) Vote { return voter.Vote(ctx) })
+	votes := askRunning(c, nil, votePatience, func(ctx context.Context, _ *Node, voter Voter) Vote { return voter.Vote(ctx) })
 	if leader = winner(votes); leader != "" {
 		return leader, ""
 	}
