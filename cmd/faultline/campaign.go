@@ -24,6 +24,9 @@ func campaignCommand() *cobra.Command {
 grouped by system, planted bug, anomaly and whether the assumptions held, and one
 of each group is shrunk. Passing runs keep only a line of summary.
 
+Each seed also chooses the load, the mix of operations, the number of keys, and
+the pace and subset of faults, unless the test fixes them; see --swarm.
+
 If a campaign is interrupted or killed, the same command carries it on.`,
 		Example: `  faultline campaign quorum --bug read-one --seeds 1..1000
   faultline campaign nightly.yaml --budget 8h --baseline last-night --out tonight

@@ -57,6 +57,7 @@ type runFlags struct {
 	given            spec.Test
 	seed             uint64
 	on, faults       string
+	swarm            string
 	params, hosts    []string
 	bin, agent       string
 	files            []string
@@ -76,6 +77,7 @@ func (f *runFlags) add(command *cobra.Command) {
 	f.set.Var(&f.given.Settle, "settle", "how long the system gets after healing, before the final reads")
 	f.set.StringVar(&f.given.Workload, "workload", "", "the `name` of the workload")
 	f.set.StringVar(&f.faults, "faults", "", "the `kinds` of fault, such as partition,crash, or none")
+	f.set.StringVar(&f.swarm, "swarm", "", "the `conditions` that the seed varies: load, mix, keys, pace, faults, all or none (default all in a campaign, else none)")
 	f.set.StringVar(&f.given.Bug, "bug", "", "the `name` of a planted bug to switch on")
 	f.set.StringArrayVar(&f.params, "param", nil, "set a parameter, as `NAME=VALUE`; may be repeated")
 	f.set.StringSliceVar(&f.hosts, "hosts", nil, "the SSH `hosts`, such as a,b,c")
@@ -189,6 +191,8 @@ func (f *runFlags) applyOne(name string, test *spec.Test) error {
 	case "faults":
 		test.Schedule = nil
 		return test.Faults.UnmarshalText([]byte(f.faults))
+	case "swarm":
+		return test.Swarm.UnmarshalText([]byte(f.swarm))
 	case "bug":
 		if test.Bug = f.given.Bug; text.Fold(test.Bug) == "none" {
 			test.Bug = ""

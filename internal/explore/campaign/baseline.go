@@ -19,6 +19,8 @@ type baseline struct {
 	Trend  []outcome.Night `json:"trend"`
 	// FineGroups is that of the baseline's manifest.
 	FineGroups bool `json:"fine_groups,omitempty"`
+	// OtherRelease says that its seeds need not give the same runs now.
+	OtherRelease bool `json:"other_release,omitempty"`
 }
 
 // follow sets a new campaign against the one in dir, if dir is not empty. With
@@ -43,15 +45,18 @@ func (m *manifest) follow(dir string) error {
 		m.Seeds = seedsFrom(last + 1)
 	}
 	m.Baseline = &baseline{Dir: dir, FineGroups: itsManifest.FineGroups, Trend: earlier.Trend[max(0, len(earlier.Trend)-trendNights+1):]}
+	m.Baseline.OtherRelease = !m.sameRelease(itsManifest)
 	for _, g := range earlier.Groups {
 		if g.Status == outcome.Gone {
 			continue
 		}
-		g.Shrunk, g.Repeat, g.Expected, g.Note = nil, "", false, ""
+		g.Shrunk, g.Shared, g.Repeat, g.Expected, g.Note = nil, nil, "", false, ""
 		for i := range g.Examples {
 			g.Examples[i].Dir, g.Examples[i].Path = "", ""
 			if j, ok := m.jobOf(g.Examples[i]); ok && !slices.Contains(m.First, j) {
-				m.First = append(m.First, j)
+				if m.First = append(m.First, j); !g.Examples[i].Varied && m.Cells[j.Test-1].Varied {
+					m.Unvaried = append(m.Unvaried, j)
+				}
 			}
 		}
 		m.Baseline.Groups = append(m.Baseline.Groups, g)
@@ -86,7 +91,9 @@ func (t *tally) compare(c *outcome.Campaign) {
 		case recurred[old.ID] || c.Shard != "":
 		case t.retried(old):
 			old.Status, old.Count = outcome.Gone, 0
-			c.Groups = append(c.Groups, old)
+			if c.Groups = append(c.Groups, old); earlier.OtherRelease {
+				c.Warnings = append(c.Warnings, fmt.Sprintf("the failure of %s in %s may not be gone, as another release made the baseline, and its seeds may have planned other faults; replay its runs to be sure", old.Property, old.Subject()))
+			}
 		case c.Finished:
 			c.Warnings = append(c.Warnings, fmt.Sprintf("the baseline's failure of %s in %s is not called gone, as its seeds were not all run and judged again", old.Property, old.Subject()))
 		}

@@ -36,6 +36,8 @@ type entry struct {
 	OK      int            `json:"ok"`
 	Faults  map[string]int `json:"faults,omitempty"`
 	Unfired []string       `json:"unfired,omitempty"`
+	// Conditions are those that its seed chose.
+	Conditions []string `json:"conditions,omitempty"`
 	// SpanMillis is the time that its history spans, and AtMillis the campaign's running time at its end.
 	SpanMillis int64 `json:"span_ms"`
 	AtMillis   int64 `json:"at_ms"`

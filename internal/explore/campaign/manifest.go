@@ -54,7 +54,9 @@ type manifest struct {
 	// FineGroups says that groups are told apart by bug and anomaly, which the first release did not do.
 	FineGroups bool `json:"fine_groups,omitempty"`
 	// First are the baseline's failures, which run before the rest.
-	First    []job     `json:"first,omitempty"`
+	First []job `json:"first,omitempty"`
+	// Unvaried are those of them that failed with no conditions varied, and so must run that way again.
+	Unvaried []job     `json:"unvaried,omitempty"`
 	Baseline *baseline `json:"baseline,omitempty"`
 }
 
@@ -165,9 +167,15 @@ func (m *manifest) writeTests(dir string) error {
 	return nil
 }
 
+func (m *manifest) sameRelease(other *manifest) bool {
+	return m.Version == other.Version && m.FineGroups == other.FineGroups
+}
+
 // differs says why a stored campaign cannot be carried on as this one, or returns "".
 func (m *manifest) differs(stored *manifest) string {
 	switch {
+	case !m.sameRelease(stored):
+		return "holds results from another release of faultline, which --baseline can carry on from"
 	case stored.ID != m.ID:
 		return "holds a campaign with other tests or seeds"
 	case stored.Shard != m.Shard:

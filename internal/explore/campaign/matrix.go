@@ -29,6 +29,8 @@ type cell struct {
 	System string `json:"system"`
 	Bug    string `json:"bug,omitempty"`
 	Exact  bool   `json:"exact"`
+	// Varied says that its seeds vary some conditions.
+	Varied bool `json:"varied,omitempty"`
 	// Bound is where the system's promise ends on the first axis of a sweep.
 	Bound *float64 `json:"bound,omitempty"`
 
@@ -37,6 +39,8 @@ type cell struct {
 	// subject is the place of its test in the file, from 1, and resolved is that test on one seed.
 	subject  int
 	resolved spec.Test
+	// needsQuiet says that it has time bounds which other runs on the machine could break.
+	needsQuiet bool
 }
 
 // expand returns the matrix's axes, and its cells, each checked on one seed.
@@ -213,18 +217,36 @@ func (o *Options) check(c *cell) error {
 			return err
 		}
 	}
+	c.test.Swarm = o.swarmFor(c)
 	trial := c.test
-	trial.Seed = &o.Seeds.First
+	trial.Seed, trial.Swarm = &o.Seeds.First, nil
 	plan, err := resolve.Resolve(trial)
 	if err != nil {
 		return o.blameCell(c, err)
 	}
 	c.test.Name, c.resolved = plan.Test.Name, plan.Test
 	c.System, c.Bug, c.Exact = cmp.Or(plan.Test.System, plan.Test.Name), plan.Test.Bug, plan.Exact()
+	c.needsQuiet = plan.NeedsQuietMachine()
+	if trial.Swarm = c.test.Swarm; len(trial.Swarm) > 0 {
+		varied, err := resolve.Resolve(trial)
+		c.Varied = err == nil && varied.Varies()
+	}
 	if o.Bound != nil {
 		c.Bound = o.Bound(plan)
 	}
 	return nil
+}
+
+// swarmFor returns what a cell's seeds vary. A sweep measures its own parameters, so it varies nothing unless asked.
+func (o *Options) swarmFor(c *cell) spec.Swarm {
+	swarm := c.test.Swarm
+	if swarm == nil && len(o.Vary) == 0 {
+		swarm = spec.FullSwarm()
+	}
+	if _, isAxis := c.Values["faults"]; isAxis {
+		return slices.DeleteFunc(slices.Clone(swarm), func(c spec.Condition) bool { return c == spec.VaryFaults })
+	}
+	return swarm
 }
 
 // blameCell points at the line of the campaign file that gave the key at fault.

@@ -108,7 +108,8 @@ func resume(dir string, m *manifest) (*place, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.Started, m.Seeds, m.First, m.Baseline = stored.Started, stored.Seeds, stored.First, stored.Baseline
+	m.Started, m.Seeds, m.Baseline = stored.Started, stored.Seeds, stored.Baseline
+	m.First, m.Unvaried = stored.First, stored.Unvaried
 	if err := m.write(dir); err != nil {
 		lock.Close()
 		return nil, err

@@ -152,14 +152,24 @@ func (c *campaign) progress() outcome.CampaignProgress {
 	return p
 }
 
-// inParallel gives each job a worker, and stops them all at the first error. Real
-// runs go one at a time by default, since they would stall each other.
-func (c *campaign) inParallel(ctx context.Context, work func(context.Context, *worker) error) error {
-	jobs, cores := cmp.Or(c.Jobs, 1), runtime.GOMAXPROCS(0)
+// allExact reports whether every test repeats exactly, so that a busy machine cannot change a run.
+func (c *campaign) allExact() bool {
+	return !slices.ContainsFunc(c.place.Cells, func(c cell) bool { return !c.Exact })
+}
+
+// jobs returns how many workers there are. Runs in real time could stall each other, so by default they have one.
+func (c *campaign) jobs() int {
+	if c.allExact() {
+		return cmp.Or(c.Jobs, runtime.GOMAXPROCS(0))
+	}
+	return cmp.Or(c.Jobs, 1)
+}
+
+// inParallel gives each of so many jobs a worker, and stops them all at the first error.
+func (c *campaign) inParallel(ctx context.Context, jobs int, work func(context.Context, *worker) error) error {
 	var env []string
-	if !slices.ContainsFunc(c.place.Cells, func(c cell) bool { return !c.Exact }) {
-		jobs = cmp.Or(c.Jobs, cores)
-		env = []string{"GOMAXPROCS=" + strconv.Itoa(max(1, cores/jobs))}
+	if c.allExact() {
+		env = []string{"GOMAXPROCS=" + strconv.Itoa(max(1, runtime.GOMAXPROCS(0)/jobs))}
 	}
 	shared, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
@@ -183,9 +193,18 @@ func (c *campaign) runAll(ctx context.Context) error {
 	var stop func()
 	c.next, stop = iter.Pull(c.place.jobs())
 	defer stop()
-	err := c.inParallel(ctx, func(ctx context.Context, w *worker) error {
-		for j, ok := c.take(); ok && ctx.Err() == nil; j, ok = c.take() {
-			if err := c.runOne(ctx, w, j); err != nil {
+	jobs, door := c.jobs(), (*doorman)(nil)
+	if c.Jobs == 0 && c.mayShareMachine() {
+		jobs, door = mostSideBySide(), newDoorman(readUsage)
+	}
+	err := c.inParallel(ctx, jobs, func(ctx context.Context, w *worker) error {
+		for door.enter(ctx) {
+			j, ok := c.take()
+			var err error
+			if ok {
+				err = c.runOne(ctx, w, j)
+			}
+			if door.leave(); !ok || err != nil {
 				return err
 			}
 		}
@@ -223,7 +242,7 @@ func (c *campaign) pending() (job, bool) {
 // taskFor returns the task of making a run. One that cannot be repeated needs a folder from the start.
 func (c *campaign) taskFor(j job) task {
 	cell := c.place.Cells[j.Test-1]
-	t := task{job: j, Limit: runAllowance, Grace: exactGrace}
+	t := task{job: j, Unvaried: slices.Contains(c.place.Unvaried, j), Limit: runAllowance, Grace: exactGrace}
 	if !cell.Exact {
 		t.Keep, t.Grace = true, realGrace
 		t.Limit += cell.resolved.Duration.D() + cell.resolved.Settle.D()

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/faultline/faultline/internal/nemesis"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/execute"
@@ -28,7 +30,7 @@ func TestACampaignAgreesWithItsRunsMadeOneByOne(t *testing.T) {
 	var failing []uint64
 	for seed := uint64(1); seed <= 30; seed++ {
 		test := brief("read-one")
-		test.Seed = &seed
+		test.Seed, test.Swarm = &seed, spec.FullSwarm()
 		plan, err := resolve.Resolve(test)
 		if err != nil {
 			t.Fatal(err)
@@ -127,7 +129,8 @@ func TestAJournalCutAnywhereIsCarriedOnToTheSameResult(t *testing.T) {
 func TestABaselinesFailuresRunFirstAndAreKnownOrGone(t *testing.T) {
 	named := func(bug string) spec.Test {
 		test := brief(bug)
-		test.Name = "store"
+		// In so short a run a pause may find no node up, and a run that cannot be judged shows nothing to be gone.
+		test.Name, test.Faults = "store", spec.Faults{nemesis.Partition, nemesis.Delay}
 		return test
 	}
 	monday := mustRun(t, optionsFor(t, named("read-one"), 1, 10))

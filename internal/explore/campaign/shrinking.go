@@ -25,7 +25,7 @@ func (c *campaign) shrinkAll(ctx context.Context) error {
 	c.shrinking = len(waiting)
 	c.lock.Unlock()
 	defer func() { slices.Sort(c.warnings) }()
-	return c.inParallel(ctx, func(ctx context.Context, w *worker) error {
+	return c.inParallel(ctx, c.jobs(), func(ctx context.Context, w *worker) error {
 		for key := range waiting {
 			if err := c.shrinkOne(ctx, w, key); err != nil {
 				return err

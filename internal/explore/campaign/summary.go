@@ -104,7 +104,7 @@ func (t *tally) describe(dir string, key groupKey, g *group) outcome.Group {
 	first := g.first[0]
 	described := outcome.Group{
 		ID: key.id(), Verdict: key.verdict, System: key.system, Bug: key.bug, Property: first.Property, Anomaly: key.anomaly,
-		Held: len(first.Broken) == 0, NoAssumptions: first.NoAssumptions, Broken: first.Broken, Count: g.count, Message: first.Message,
+		Held: len(first.Broken) == 0, NoAssumptions: first.NoAssumptions, Broken: first.Broken, Count: g.count, Message: first.Message, Shared: t.sharedConditions(g),
 	}
 	for _, test := range slices.Sorted(maps.Keys(g.tests)) {
 		described.Tests = append(described.Tests, t.Cells[test-1].Label)
@@ -116,6 +116,7 @@ func (t *tally) describe(dir string, key groupKey, g *group) outcome.Group {
 	slices.SortFunc(listed, job.compare)
 	for _, j := range slices.Compact(listed) {
 		example := outcome.Failure{Seed: j.Seed, Property: first.Property, Test: t.Cells[j.Test-1].Label}
+		example.Varied = t.Cells[j.Test-1].Varied && !slices.Contains(t.Unvaried, j)
 		if slices.Contains(g.kept, j) && store.IsRun(within(dir, j.path())) {
 			example.Path = j.path()
 		}

@@ -43,6 +43,7 @@ type cellTally struct {
 	spanMillis            int64
 	faults                map[string]int
 	unfired               map[string]bool
+	conditions            conditionSets
 	// done holds a bit for each seed, by seed/64.
 	done map[uint64]uint64
 }
@@ -56,8 +57,9 @@ type groupKey struct {
 }
 
 type group struct {
-	count int
-	tests map[int]bool
+	count      int
+	tests      map[int]bool
+	conditions conditionSets
 	// first holds its lowest runs, in order, and kept the lowest of those with folders.
 	first []entry
 	kept  []job
@@ -66,7 +68,7 @@ type group struct {
 func newTally(m *manifest) *tally {
 	t := &tally{manifest: m, cells: make([]cellTally, len(m.Cells)), groups: map[groupKey]*group{}, unjudged: map[job]bool{}}
 	for i := range t.cells {
-		t.cells[i] = cellTally{faults: map[string]int{}, unfired: map[string]bool{}, done: map[uint64]uint64{}}
+		t.cells[i] = cellTally{faults: map[string]int{}, unfired: map[string]bool{}, conditions: conditionSets{}, done: map[uint64]uint64{}}
 	}
 	return t
 }
@@ -116,6 +118,7 @@ func (t *tally) add(e entry) (displaced []job) {
 	for _, kind := range e.Unfired {
 		c.unfired[kind] = true
 	}
+	c.conditions.add(e.Conditions)
 	if len(e.Broken) > 0 {
 		c.broken++
 	}
@@ -149,7 +152,7 @@ func (t *tally) keyOf(e entry) groupKey {
 func (t *tally) groupOf(e entry) *group {
 	key := t.keyOf(e)
 	if t.groups[key] == nil {
-		if t.groups[key] = (&group{tests: map[int]bool{}}); e.Verdict != checkers.Invalid {
+		if t.groups[key] = (&group{tests: map[int]bool{}, conditions: conditionSets{}}); e.Verdict != checkers.Invalid {
 			t.reasons++
 		}
 	}
@@ -159,6 +162,7 @@ func (t *tally) groupOf(e entry) *group {
 func (g *group) add(e entry, keep int) (displaced []job) {
 	g.count++
 	g.tests[e.Test] = true
+	g.conditions.add(e.Conditions)
 	at, _ := slices.BinarySearchFunc(g.first, e, func(a, b entry) int { return a.compare(b.job) })
 	g.first = slices.Insert(g.first, at, e)
 	g.first = g.first[:min(len(g.first), max(keep, listedRuns))]

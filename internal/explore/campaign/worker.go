@@ -38,6 +38,8 @@ type task struct {
 	job
 	// Keep gives the run a folder.
 	Keep bool
+	// Unvaried makes the run without its test's swarm.
+	Unvaried bool
 	// ShrinkTo is the path in the campaign's folder for the smaller run.
 	ShrinkTo string
 	Limit    time.Duration
@@ -146,7 +148,9 @@ func (w workbench) run(ctx context.Context, t task) (entry, error) {
 		}
 		w.tests[t.Test] = test
 	}
-	test.Seed = &t.Seed
+	if test.Seed = &t.Seed; t.Unvaried {
+		test.Swarm = nil
+	}
 	plan, err := resolve.Resolve(test)
 	if err != nil {
 		return entry{}, err
@@ -162,6 +166,7 @@ func (w workbench) run(ctx context.Context, t task) (entry, error) {
 	defer cancel()
 	record, err := execute.Execute(ctx, plan, options)
 	e := entryOf(t.job, record.Run)
+	e.Conditions = plan.Conditions
 	if ctx.Err() != nil && !isFull(err) && (err != nil || e.Verdict == checkers.Unknown) {
 		e.Verdict, e.Message, err = checkers.Unknown, overLimit(t.Limit), nil
 	}

@@ -134,20 +134,24 @@ func (s *swarm) varyLoad() {
 	}
 }
 
-// mayOverload reports whether a correct system stays valid when it falls behind. It
-// need not if the test gives it a fixed time to settle or recover, or demands availability.
-// Nor can a run be judged if the load makes the machine break the system's time bounds.
+// mayOverload reports whether a correct system stays valid when it falls behind. In the
+// simulator a built-in system computes in no time, so no load makes it fall behind.
 func (s *swarm) mayOverload() bool {
-	if s.usual.Simulated() && !s.usual.UsersNodes() {
-		return true
+	if s.usual.Params.Has(Availability.Name) {
+		return false
 	}
-	return s.test.Settle == 0 && !s.usual.Params.Has(Availability.Name) && !s.usual.Params.Has(Recovery.Name) && !s.usual.NeedsQuietMachine()
+	return s.usual.Simulated() && !s.usual.UsersNodes() || !s.usual.hasDeadlines() && !s.usual.NeedsQuietMachine()
 }
 
-// NeedsQuietMachine reports whether the system has time bounds that a busy machine would break.
+// hasDeadlines reports whether a correct system could fail the test by being slow.
+func (p *Plan) hasDeadlines() bool {
+	return p.UsersNodes() && p.Test.Settle > 0 || p.Params.Has(Availability.Name) || p.Params.Has(Recovery.Name)
+}
+
+// NeedsQuietMachine reports whether a busy machine could break the test's deadlines or the system's time bounds.
 func (p *Plan) NeedsQuietMachine() bool {
 	profile := p.Terms.Profile
-	return !p.Exact() && (profile.Delay > 0 || profile.Skew > 0 || profile.ChurnBound > 0)
+	return !p.Exact() && (p.hasDeadlines() || profile.Delay > 0 || profile.Skew > 0 || profile.ChurnBound > 0)
 }
 
 func (s *swarm) varyMix() {
