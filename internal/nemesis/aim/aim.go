@@ -60,7 +60,7 @@ func (r Result) Describe(aim nemesis.Aim) string {
 	}
 	words := fmt.Sprintf("%s it %s %s", when, what, text.Printable(r.File))
 	if wanted, _ := split(aim.Moment); wanted != action {
-		words += fmt.Sprintf(", since no %s came in time", wanted)
+		words += fmt.Sprintf(" (no %s came in time)", wanted)
 	}
 	return words
 }

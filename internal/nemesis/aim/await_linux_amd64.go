@@ -21,7 +21,7 @@ type watcher struct {
 	actions []action
 	after   bool
 	folders folders
-	choice  choice
+	choice  Choice
 	phase   phase
 	// found takes the first result.
 	found chan Result
@@ -33,7 +33,7 @@ func Await(loop *tracer.Loop, request Request) Result {
 	wanted, after := split(request.Moment)
 	w := &watcher{
 		loop: loop, actions: []action{wanted}, after: after, folders: folders{resolve(request.Own), resolve(request.Others)},
-		choice: newChoice(request.Draw), found: make(chan Result, 1),
+		choice: NewChoice(request.Draw), found: make(chan Result, 1),
 	}
 	loop.Do(func() {
 		loop.Observe(w)
@@ -43,7 +43,7 @@ func Await(loop *tracer.Loop, request Request) Result {
 	at := func(wait time.Duration, task func()) *time.Timer {
 		return time.AfterFunc(wait, func() { loop.Do(task) })
 	}
-	defer at(request.Patience/2, func() { w.choice = choice{} }).Stop()
+	defer at(request.Patience/2, func() { w.choice = Choice{} }).Stop()
 	defer at(request.Patience*3/4, func() { w.actions = []action{wanted, writing, syncing, renaming} }).Stop()
 	defer at(request.Patience, func() {
 		w.miss(fmt.Sprintf("it did not %s a data file within %v", wanted, request.Patience))
@@ -72,7 +72,7 @@ func (w *watcher) Stopped(stop *tracer.Stop) tracer.Next {
 		return tracer.Step
 	}
 	for _, action := range w.actions {
-		if file, inside := w.folders.firstInside(filesOf(stop, action)); inside && w.choice.takes(file) {
+		if file, inside := w.folders.firstInside(filesOf(stop, action)); inside && w.choice.Takes(file) {
 			w.phase = holding
 			w.found <- Result{Moment: join(action, w.after), File: file}
 			return tracer.Hold

@@ -11,20 +11,21 @@ const (
 	rareFileOdds = 4
 )
 
-// A choice picks one of the calls that fit an aim. Its zero value takes the first.
-type choice struct {
+// A Choice picks one of the calls that fit an aim. Its zero value takes the first.
+type Choice struct {
 	// skips is how many calls are still to be let by.
 	skips         int
 	wantsRareFile bool
 	firstFile     string
 }
 
-func newChoice(draw uint32) choice {
-	return choice{skips: int(draw % candidates), wantsRareFile: draw/candidates%rareFileOdds == rareFileOdds-1}
+// NewChoice returns the choice that an aim's draw makes.
+func NewChoice(draw uint32) Choice {
+	return Choice{skips: int(draw % candidates), wantsRareFile: draw/candidates%rareFileOdds == rareFileOdds-1}
 }
 
-// takes is called for each fitting call in turn, until it reports true.
-func (c *choice) takes(file string) bool {
+// Takes is called for each fitting call in turn, until it reports true.
+func (c *Choice) Takes(file string) bool {
 	if c.firstFile = cmp.Or(c.firstFile, file); c.wantsRareFile && file == c.firstFile {
 		return false
 	}

@@ -8,8 +8,8 @@ import (
 func TestDrawsReachLaterCallsAndRareFiles(t *testing.T) {
 	taken := map[int]int{}
 	for draw := range uint32(candidates * rareFileOdds) {
-		c, call := newChoice(draw), 1
-		for !c.takes(map[bool]string{false: "log", true: "checkpoint"}[call%100 == 0]) {
+		c, call := NewChoice(draw), 1
+		for !c.Takes(map[bool]string{false: "log", true: "checkpoint"}[call%100 == 0]) {
 			call++
 		}
 		taken[call]++
