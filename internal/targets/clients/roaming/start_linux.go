@@ -21,8 +21,17 @@ const linkDescriptor = 3
 // Available returns why a program cannot roam here, if that is known before trying.
 func Available() error { return nil }
 
+var direct bool
+
+// ReachNodesDirectly says, before any program starts, that this process can connect to every
+// node and knows their names, as inside the exact backend's machine. Programs then need no gateway.
+func ReachNodesDirectly() { direct = true }
+
 // Start changes a command so that it runs under a gateway, and has start start it.
 func Start(cmd *exec.Cmd, nodes []templates.Member, dial Dialer, start func(*exec.Cmd) error) error {
+	if direct {
+		return start(cmd)
+	}
 	executable, err := os.Executable()
 	if err = cmp.Or(cmd.Err, err); err != nil {
 		return err
