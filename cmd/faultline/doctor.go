@@ -22,7 +22,7 @@ func doctorCommand() *cobra.Command {
 say how to mend the rest. A test file lends its docker and ssh settings.
 
 When --on, --hosts or the test names a backend, only that one is tried, and the
-exit code is 255 unless all of it works.`,
+exit code is 255 unless all of it works. Disk faults count only if the test has some.`,
 		Example: `  faultline doctor
   faultline doctor --hosts db1,db2,db3`,
 		RunE: func(command *cobra.Command, args []string) error {
@@ -42,7 +42,7 @@ exit code is 255 unless all of it works.`,
 			if err := printFindings(findings, flags.json); err != nil {
 				return err
 			}
-			if test.On != "" && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return !f.Works }) {
+			if test.On != "" && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return !f.Works && !f.Optional }) {
 				return exitStatus(exitFailure)
 			}
 			return nil

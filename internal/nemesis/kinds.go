@@ -13,7 +13,7 @@ import (
 var builtin Table
 
 func init() {
-	builtin = Table{&partition, &crash, &pause, &delay, &loss, &duplicate, &reorder, &clock, &churn}
+	builtin = Table{&partition, &crash, &pause, &delay, &loss, &duplicate, &reorder, &clock, &churn, &powerLoss, &diskError, &diskSlow, &corrupt}
 }
 
 // Builtin returns the kinds that every test can use.

@@ -52,7 +52,7 @@ func planPowerLosses(p Planning) []Fault {
 	for i := range faults {
 		f := &faults[i]
 		// Replicas hide what a few nodes lose, and a short run has room for few faults.
-		if i%3 == 0 && !p.Params.Has(PowerLoss.ShapesParam()) {
+		if i%3 == 0 && f.After == "" && !p.Params.Has(PowerLoss.ShapesParam()) {
 			f.Shape = All
 		}
 		// Just before a sync a node has the most to lose, while at a random moment a careful one has nothing.

@@ -26,6 +26,7 @@ func startOnHosts(ctx context.Context, run Run, open backend.Opener) (cluster.Cl
 		Open: open, Log: run.Log,
 		Say: func(message string) { terminal.Interject(os.Stderr, message) },
 	}
+	config.Disks.Seed, config.Disks.Mount, config.Disks.Strict = *run.Test.Seed, run.Needs.Has(nemesis.NeedsDisk), nemesis.StrictDurability(run.Test.Params)
 	if run.Needs.Has(nemesis.NeedsNewHosts) {
 		config.Spares = spareHosts
 	}

@@ -32,6 +32,9 @@ type Finding struct {
 	Works  bool   `json:"works"`
 	// Detail says how it works, or why not and how to mend that.
 	Detail string `json:"detail,omitempty"`
+	// Optional marks the disk faults, unless the test asks for one. Many machines lack
+	// FUSE, and a backend is fit for every other test without it.
+	Optional bool `json:"optional,omitempty"`
 }
 
 // A family is the kinds of fault that need the same of a host.
@@ -45,6 +48,7 @@ func families() []family {
 	all := []family{{}}
 	for _, kind := range nemesis.Builtin() {
 		setup := agent.Setup{Holds: kind.Needs.Has(nemesis.NeedsHolding), Clocks: kind.Needs.Has(nemesis.NeedsClocks)}
+		setup.Disk.Mount = kind.Needs.Has(nemesis.NeedsDisk)
 		i := slices.IndexFunc(all, func(f family) bool { return reflect.DeepEqual(f.setup, setup) })
 		if i < 0 {
 			i, all = len(all), append(all, family{setup: setup})
@@ -101,7 +105,17 @@ func (f Finding) examine(ctx context.Context, on launch.Backend, test spec.Test,
 	if how = cmp.Or(how, on.Doc); err != nil || on.Hosts == nil {
 		return f.alone(how, err)
 	}
-	return f.try(ctx, on.Hosts(test), config, how)
+	// Hosts for disk faults are made apart, since a container that asks for a missing device does not start.
+	all := families()
+	mounts := slices.IndexFunc(all, func(f family) bool { return f.setup.Disk.Mount })
+	findings := f.try(ctx, on.Hosts(test), config, how, slices.Delete(slices.Clone(all), mounts, mounts+1))
+	if !findings[0].Works {
+		return findings
+	}
+	asked := slices.Concat(test.Faults, test.Schedule.Kinds())
+	config.Disks, f.Faults = true, text.Join(all[mounts].kinds, ", ")
+	f.Optional = !slices.ContainsFunc(asked, func(kind nemesis.Kind) bool { return slices.Contains(all[mounts].kinds, kind) })
+	return append(findings, f.try(ctx, on.Hosts(test), config, "by a FUSE mount on the data folder", all[mounts:mounts+1])...)
 }
 
 func (f Finding) alone(detail string, err error) []Finding {
@@ -111,13 +125,13 @@ func (f Finding) alone(detail string, err error) []Finding {
 	return []Finding{f}
 }
 
-func (f Finding) try(ctx context.Context, open backend.Opener, config backend.Config, how string) (findings []Finding) {
+func (f Finding) try(ctx context.Context, open backend.Opener, config backend.Config, how string, families []family) (findings []Finding) {
 	config.RunID, config.Nodes = strings.ToLower(rand.Text()[:8]), 1
 	hosts, err := open(ctx, config)
 	if err != nil {
 		return f.alone("", err)
 	}
-	for i, family := range families() {
+	for i, family := range families {
 		family.setup.Node, family.setup.Tag = "doctor", config.RunID
 		place, err := prepare(ctx, hosts, family.setup)
 		if err != nil && i == 0 {
