@@ -178,3 +178,17 @@ func find(name string) (Level, error) {
 	}
 	return all[slices.Index(names, name)], nil
 }
+
+// Strongest returns those of some Main levels that no other of them implies.
+func Strongest(names []string) (strongest []string) {
+	given := slices.DeleteFunc(slices.Clone(Main), func(l Level) bool { return !slices.Contains(names, l.Name) })
+	for _, l := range given {
+		implies := func(other Level) bool {
+			return other != l && other.Forbids&l.Forbids == l.Forbids && other.Cycles >= l.Cycles && other.Order >= l.Order
+		}
+		if !slices.ContainsFunc(given, implies) {
+			strongest = append(strongest, l.Name)
+		}
+	}
+	return strongest
+}
