@@ -82,7 +82,7 @@ func (s System) Defaults(realHosts bool, bug string) Defaults {
 // Both tables are in the order of the names.
 var (
 	systems = []System{
-		atomSystem, churnRegisterSystem, churnSetSystem, cristianSystem, cupSystem, gossipJoinSystem, multichordSystem, quorumSystem,
+		atomSystem, churnRegisterSystem, churnSetSystem, cristianSystem, cupSystem, gossipJoinSystem, multichordSystem, occSystem, quorumSystem,
 	}
 	workloads = []workload.Definition{
 		atomicbroadcast.Definition, bank.Definition, maelstrom.Broadcast, consensus.Definition, discovery.Definition, maelstrom.Echo,

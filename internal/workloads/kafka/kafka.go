@@ -51,8 +51,9 @@ type logs struct {
 	keys      *keyspace.Keys
 	consumers []consumer
 	// highest holds the highest offset that a send to each key was given.
-	highest offsets
-	drains  map[string]*drain
+	highest    offsets
+	drains     map[string]*drain
+	lastCommit history.Value
 	// acting is the consumer whose turn it has just been, and consumerOf holds those of the operations in flight, by process.
 	acting     *consumer
 	consumerOf map[int]*consumer
@@ -70,16 +71,34 @@ func (l *logs) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads.O
 	c, rng := &l.consumers[turn.Client%len(l.consumers)], cluster.Rand()
 	switch l.acting = c; {
 	case len(c.processed) > 0:
-		op := workloads.Op{F: commit, Value: history.Of(c.processed)}
-		c.processed = nil
-		return op, true
+		l.lastCommit, c.processed = history.Of(c.processed), nil
+		return workloads.Op{F: commit, Value: l.lastCommit}, true
 	case c.next == nil || rng.IntN(reassignOdds) == 0:
 		return l.reassign(c, cluster), true
 	case rng.IntN(2) == 0:
 		return workloads.Op{F: poll, Value: history.Of(c.next), Returns: true}, true
 	}
-	key, message := l.keys.ToWrite(rng)
-	return workloads.Op{F: send, Key: history.Text(strconv.Itoa(key)), Value: history.Int(int64(message)), Returns: true}, true
+	return l.send(cluster), true
+}
+
+// Probe can make any kind of operation at any turn, where Next commits only after a poll with messages.
+func (l *logs) Probe(cluster workloads.Cluster, _ workloads.Turn) (workloads.Op, bool) {
+	rng := cluster.Rand()
+	key := strconv.Itoa(l.keys.ToRead(rng))
+	switch l.acting = nil; rng.IntN(4) {
+	case 0:
+		return workloads.Op{F: commit, Value: l.lastCommit}, l.lastCommit != history.Null
+	case 1:
+		return listCommitted([]string{key}), true
+	case 2:
+		return workloads.Op{F: poll, Value: history.Of(offsets{key: 0}), Returns: true}, true
+	}
+	return l.send(cluster), true
+}
+
+func (l *logs) send(cluster workloads.Cluster) workloads.Op {
+	key, message := l.keys.ToWrite(cluster.Rand())
+	return workloads.Op{F: send, Key: history.Text(strconv.Itoa(key)), Value: history.Int(int64(message)), Returns: true}
 }
 
 // Updates implements workload.Classifier.

@@ -22,6 +22,8 @@ type finalPoll struct {
 func (c *check) finalPolls() map[string][]finalPoll {
 	finals, assigns, lastSend := map[string][]finalPoll{}, map[int]*operation{}, c.lastSend()
 	ownRun := slices.ContainsFunc(c.history, func(op history.Op) bool { return op.F == events.Begin && op.Process.IsNemesis() })
+	// Our drain is patient with empty polls, and ends by listing the commits. A run that was stopped before then proves nothing.
+	drained := !ownRun || slices.ContainsFunc(c.ops, func(op operation) bool { return op.Invoke.F == list && c.isFinal(&op) })
 	lastPolls := map[*operation]*operation{}
 	for i := range c.ops {
 		op, process := &c.ops[i], c.ops[i].Invoke.Process.Client
@@ -31,7 +33,7 @@ func (c *check) finalPolls() map[string][]finalPoll {
 			assigns[process] = op
 		case op.polls && assigns[process] != nil:
 			lastPolls[assigns[process]] = op
-		case c.isFinal(op) || !ownRun && !op.polls && op.Start > lastSend:
+		case drained && c.isFinal(op) || !ownRun && !op.polls && op.Start > lastSend:
 			for _, b := range op.batches {
 				if len(b.records) == 0 {
 					finals[b.key] = append(finals[b.key], finalPoll{op, op, b.from})
