@@ -6,7 +6,6 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/reports/outcome"
 )
 
 // fault is a stretch, or for churn an instant, in which the nemesis did something.
@@ -14,9 +13,11 @@ type fault struct {
 	kind string
 	// first and last are positions in the history; last is nowhere if it never stopped.
 	first, last int
-	line        outcome.FaultLine
+	line        nemesis.Line
 	// foreign is the value of a line that another tool wrote.
 	foreign history.Value
+	// traffic ends its description, if it acts on links.
+	traffic string
 }
 
 // milestone is a nemesis line that marks a phase of the run.
@@ -93,7 +94,7 @@ func newFault(op *history.Op, position int) fault {
 	if strings.Contains(string(op.Value), `"id":`) && op.Value.Decode(&f.line) == nil {
 		return f
 	}
-	f.line, f.foreign = outcome.FaultLine{}, op.Value
+	f.line, f.foreign = nemesis.Line{}, op.Value
 	// Jepsen's partitions complete with [:isolated {node #{nodes that it does not hear}}].
 	var unheard map[string][]string
 	if items, _ := op.Value.List(); len(items) == 2 && items[0] == history.Text("isolated") && items[1].Decode(&unheard) == nil {
@@ -129,5 +130,5 @@ func (f fault) describe() string {
 	if line.Shape == "" && who == "" && line.Join == "" {
 		return "no details recorded"
 	}
-	return brief(nemesis.Kind(f.kind).Describe(line), sentenceLimit)
+	return brief(nemesis.Kind(f.kind).Describe(line), sentenceLimit) + f.traffic
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/faultline/faultline/internal/checkers/events"
 	"github.com/faultline/faultline/internal/checkers/historytest"
 	"github.com/faultline/faultline/internal/checkers/models"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/execute"
 	"github.com/faultline/faultline/internal/run/resolve"
@@ -87,8 +88,8 @@ func staleRead(t *testing.T) outcome.Evidence {
 	for _, node := range []string{"n1", "n2", "n3"} {
 		s.event(0, node, events.Start, history.Null)
 	}
-	clock := history.Of(outcome.FaultLine{ID: 0, Shape: "one", Nodes: []string{"n2"}, Offset: 40 * time.Millisecond})
-	cut := history.Of(outcome.FaultLine{ID: 1, Shape: "one-way", Nodes: []string{"n3"}, Links: map[string][]string{"n3": {"n1", "n2"}}})
+	clock := history.Of(nemesis.Line{ID: 0, Shape: "one", Nodes: []string{"n2"}, Offset: 40 * time.Millisecond})
+	cut := history.Of(nemesis.Line{ID: 1, Shape: "one-way", Nodes: []string{"n3"}, Links: map[string][]string{"n3": {"n1", "n2"}}})
 	s.call(10, 30, 0, "n1", "write", "y", "7", history.OK)
 	s.event(50, history.Nemesis, "start-clock", clock)
 	s.call(100, 140, 1, "n2", "read", "y", "7", history.OK)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/html"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
@@ -26,7 +27,7 @@ func largeRun(t testing.TB, operations, bad int, padding string) outcome.Evidenc
 	var log strings.Builder
 	for i := range operations {
 		if i%(faultEvery/2) == 0 {
-			line := outcome.FaultLine{ID: i / faultEvery, Shape: "one", Nodes: nodes[:1], Links: map[string][]string{nodes[0]: nodes[1:]}}
+			line := nemesis.Line{ID: i / faultEvery, Shape: "one", Nodes: nodes[:1], Links: map[string][]string{nodes[0]: nodes[1:]}}
 			s.event(i, history.Nemesis, []string{"start-partition", "stop-partition"}[i/(faultEvery/2)%2], history.Of(line))
 		}
 		value := history.Value(strconv.Itoa(i))

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/html"
 	"github.com/faultline/faultline/internal/reports/outcome"
 )
@@ -47,7 +48,7 @@ func (p tab) keepsMarkupAsText(selectors ...string) {
 func TestMarkupInARunStaysText(t *testing.T) {
 	node, value := "n"+markup, history.Text(markup)
 	var s script
-	s.event(0, history.Nemesis, "start-"+markup, history.Of(outcome.FaultLine{Nodes: []string{node, "n2"}, Links: map[string][]string{node: {"n2"}}}))
+	s.event(0, history.Nemesis, "start-"+markup, history.Of(nemesis.Line{Nodes: []string{node, "n2"}, Links: map[string][]string{node: {"n2"}}}))
 	s.call(1, 2, 0, node, "add", markup, value, history.OK)
 	s.event(3, node, "deliver", value)
 	s.event(4, node, "view", history.Of(map[string]any{"group": markup, "members": []string{node}}))

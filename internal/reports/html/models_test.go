@@ -23,6 +23,7 @@ var failures = map[string]struct {
 	"consensus":        {system: "cup", bug: "one-round", picture: "#messages .arrow"},
 	"membership":       {system: "cristian", bug: "slow-heartbeat", picture: "#views .view"},
 	"regular-register": {system: "churn-register", bug: "early-ack", picture: "#lanes .life"},
+	"list-append":      {system: "occ", bug: "no-read-locks", picture: "#violation .cycle .edge.rw"},
 	"weak-set":         {system: "churn-set", bug: "early-ack", picture: "#elements .witnessed"},
 
 	"set": {picture: "#elements .fate.lost", history: "0 :invoke :add 1|0 :ok :add 1|0 :invoke :add 2|0 :ok :add 2|0 :invoke :add 3|0 :ok :add 3|" +
@@ -35,6 +36,10 @@ var failures = map[string]struct {
 	"kv":             {history: `0 :invoke :append "a"|0 :ok :append "a"|1 :invoke :get nil|1 :ok :get ""`},
 	"multi-register": {history: "0 :invoke :txn [[:w :x 1]]|0 :ok :txn [[:w :x 1]]|1 :invoke :txn [[:r :x nil]]|1 :ok :txn [[:r :x 2]]"},
 	"mutex":          {history: "0 :invoke :acquire nil|0 :ok :acquire nil|1 :invoke :acquire nil|1 :ok :acquire nil"},
+	"rw-register":    {picture: "#violation .cycle .edge.realtime", history: "0 :invoke :txn [[:w :x 1]]|0 :ok :txn [[:w :x 1]]|1 :invoke :txn [[:r :x nil]]|1 :ok :txn [[:r :x nil]]"},
+	"bank":           {history: "0 :invoke :read nil|0 :ok :read {0 5, 1 5}|1 :invoke :read nil|1 :ok :read {0 5, 1 4}"},
+	"queue":          {history: "0 :invoke :enqueue 1|0 :ok :enqueue 1|1 :invoke :drain nil|1 :ok :drain []"},
+	"kafka":          {history: `0 :invoke :send [[:send "a" 1]]|0 :ok :send [[:send "a" [0 1]]]|1 :invoke :send [[:send "a" 2]]|1 :ok :send [[:send "a" [0 2]]]`},
 	"unique-ids":     {history: "0 :invoke :generate nil|0 :ok :generate 4|1 :invoke :generate nil|1 :ok :generate 4"},
 }
 

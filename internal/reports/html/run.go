@@ -30,6 +30,10 @@ type runPage struct {
 	Omissions      []string
 	Counts         outcome.Counts
 	FaultCounts    []fact
+	Notes          []string
+	Unrecovered    string
+	Errors         []outcome.ErrorGroup
+	Levels         []levelRow
 	Latencies      []latencyRow
 	Figures        []fact
 	Test           string
@@ -45,10 +49,12 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 	run.Verdict = cmp.Or(run.Verdict, checkers.Unknown)
 	s := newSubject(t, run)
 	faults, milestones := readFaults(t)
+	noteTraffic(faults, run.Stats.Effects)
 	page := runPage{
 		Run: run, Name: name(cmp.Or(run.Name, run.System, "history")), Headline: headline(run), Reading: reading(run),
 		Facts: runFacts(run, t), Commands: runCommands(run), Warnings: head(run.Warnings, maxListed),
 		Counts: countOutcomes(t), FaultCounts: countFaults(faults), Latencies: latencyTable(t), Figures: listFigures(run),
+		Notes: coverageNotes(run), Unrecovered: failedRecovery(run), Errors: head(run.Errors, maxErrorRows), Levels: levelTable(run.Figures),
 		Test: e.Test, Elements: newElementPicture(t, run), Ring: newRingPicture(run.Violations),
 		HasClocks:      t.timed && slices.ContainsFunc(faults, func(f fault) bool { return f.line.Offset != 0 || f.line.Drift != 0 }),
 		MoreViolations: max(0, len(run.Violations)-maxViolations),
@@ -147,8 +153,12 @@ func countFaults(faults []fault) []fact {
 
 func listFigures(run outcome.Run) []fact {
 	var facts []fact
+	drawn := []string{"diameter"}
+	if levelTable(run.Figures) != nil {
+		drawn = append(drawn, satisfiedFigure, undecidedFigure)
+	}
 	for _, key := range head(slices.Sorted(maps.Keys(run.Figures)), maxListed) {
-		if value := run.Figures[key]; key != "diameter" {
+		if value := run.Figures[key]; !slices.Contains(drawn, key) {
 			facts = append(facts, fact{name(key), brief(bare(value), valueLimit)})
 		}
 	}

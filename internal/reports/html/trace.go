@@ -162,6 +162,16 @@ func (t *trace) key(e entry) string {
 func (t *trace) label(e entry, limit int) string {
 	first := &t.ops[e.first]
 	label := name(t.f(e))
+	if first.F == "txn" && first.Process.IsClient() {
+		// The answer repeats the request, so one of them is enough.
+		steps := stepsLabel(first.Value, false)
+		if t.outcome(e) == history.OK {
+			steps = stepsLabel(t.ops[e.last].Value, true)
+		}
+		if steps != "" {
+			return brief(steps, limit)
+		}
+	}
 	if first.Value != history.Null && t.f(e) == first.F {
 		label += " " + brief(first.Value.String(), limit)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/checkers/transactions/witness"
 )
 
 const (
@@ -30,17 +31,18 @@ type violation struct {
 	// From and To word the moments of the first and the last line.
 	From, To string
 	Details  []fact
+	Cycle    *cyclePicture
 }
 
 type fact struct{ Name, Value string }
 
 type witnessRow struct {
 	// Select names the row's subject for the timeline; it is empty if that has none.
-	Select           string
-	Kind             string
-	Who, What, Where string
-	Key, Indexes     string
-	When, Error      string
+	Select                 string
+	Kind                   string
+	Name, Who, What, Where string
+	Key, Indexes           string
+	When, Error            string
 	// Culprit marks the row at which things went wrong.
 	Culprit bool
 	// Left and Width are percentages of the picture. Tail says that the
@@ -53,7 +55,12 @@ type witnessRow struct {
 
 func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
 	out := violation{Property: name(v.Property), Message: brief(v.Message, sentenceLimit)}
+	cast := castOf(t, v)
+	out.Cycle = newCyclePicture(t, v, cast)
 	for _, key := range head(slices.Sorted(maps.Keys(v.Details)), maxDetailsShown) {
+		if len(cast) > 0 && (key == witness.TransactionsDetail || key == witness.CycleDetail) {
+			continue // the rows and the message have them
+		}
 		// A wrong lookup's row shows what it asked and got, and the ring has a picture.
 		if key != ringDetail && (v.Details[ringDetail] == history.Null || key == "expected") {
 			out.Details = append(out.Details, fact{name(key), brief(v.Details[key].String(), valueLimit)})
@@ -70,12 +77,12 @@ func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
 	}
 	culprit := findCulprit(t, entries, v)
 	for i, e := range entries {
-		if e != culprit && i >= maxWitnessRows/4 && i < len(entries)-maxWitnessRows*3/4 {
+		if e != culprit && (cast[e] == "" || len(cast) > maxWitnessRows) && i >= maxWitnessRows/4 && i < len(entries)-maxWitnessRows*3/4 {
 			out.MoreRows++
 			continue
 		}
 		row := entryRow(t, e, faults)
-		row.Culprit = e == culprit
+		row.Name, row.Culprit = cast[e], e == culprit
 		out.Rows = append(out.Rows, row)
 	}
 	out.addFaults(t, faults, first, culprit)
@@ -134,6 +141,9 @@ func entryRow(t *trace, e entry, faults []fault) witnessRow {
 	}
 	if !t.isOperation(e) {
 		return row
+	}
+	if op.F == "txn" {
+		row.What = t.label(e, valueLimit)
 	}
 	row.Who, row.Where, row.Tail = "process "+row.Who, name(op.Node), t.outcome(e) == history.Info
 	if e.last == nowhere {
