@@ -18,7 +18,7 @@ var occSystem = System{
 		{occ.CommitOnTimeout, "commits when the coordinator is silent, and so shows aborted writes"},
 	},
 	Sim: Defaults{
-		Nodes: 3, Clients: 10, Rate: 200, Duration: 5 * time.Second,
+		Nodes: 3, Clients: 10, Rate: 200, Duration: 10 * time.Second,
 		Faults: []nemesis.Kind{nemesis.Partition, nemesis.Crash, nemesis.Pause, nemesis.Delay, nemesis.Loss, nemesis.Duplicate, nemesis.Reorder},
 	},
 }
