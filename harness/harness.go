@@ -14,18 +14,20 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/faultline/faultline/internal/reports/digest"
+	"github.com/faultline/faultline/nemesis"
+	"github.com/faultline/faultline/reports"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/run/execute"
 	"github.com/faultline/faultline/internal/run/helper"
 	"github.com/faultline/faultline/internal/run/resolve"
-	"github.com/faultline/faultline/internal/run/store"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/nodes"
 	"github.com/faultline/faultline/workloads"
@@ -68,6 +70,10 @@ type Test struct {
 	// Faults names kinds of fault, or "none". With your own System, each seed
 	// switches on some of them, and there are none by default.
 	Faults []string
+	// Schedule is the faults themselves, in place of Faults and a plan for each seed.
+	Schedule nemesis.Schedule
+	// CustomFaults are kinds of your own. They are all on, unless Faults says which kinds are.
+	CustomFaults []nemesis.Custom
 	// Bug is passed to the nodes in nodes.Config.
 	Bug string
 	// Params sets parameters. The names of your node's own begin with "node.".
@@ -78,6 +84,11 @@ type Test struct {
 	Seeds int
 	// Dir is where a failed run's folder is made; by default, among the temporary files.
 	Dir string
+	// Shrink has a failure cut down to few faults and operations, which can take minutes.
+	Shrink bool
+	// Each, if set, is called with every run, whatever its verdict, for package reports to
+	// write. A passing run's logs are there only until it returns.
+	Each func(reports.Run)
 }
 
 // Outcome says how the seeds went.
@@ -103,6 +114,10 @@ type Failure struct {
 	Result checkers.Result
 	// Report is the path of the HTML report, which is in the run's folder.
 	Report string
+	// Schedule holds the run's faults.
+	Schedule nemesis.Schedule
+	// Shrunk is a smaller run that fails in the same way, if the test asks for one.
+	Shrunk *Failure
 }
 
 // Check runs the test, and fails t if a seed is invalid, if the system never recovers in
@@ -114,13 +129,7 @@ func Check(t testing.TB, test Test) {
 	case err != nil:
 		t.Fatal(text.Printable(err.Error()))
 	case outcome.Failure != nil:
-		f := outcome.Failure
-		var violation string
-		if len(f.Result.Violations) > 0 {
-			violation = f.Result.Violations[0].Property + ": " + f.Result.Violations[0].Message + "\n"
-		}
-		t.Fatal(text.Printable(fmt.Sprintf("seed %d is invalid%s\n%sreport: %s\nrepeat: %s=%d %s",
-			f.Seed, strings.TrimSuffix(" ("+f.Result.Reason+")", " ()"), violation, f.Report, seedVariable, f.Seed, repeat)))
+		t.Fatal(text.Printable(outcome.Failure.explain(repeat)))
 	case outcome.Unrecovered > 0:
 		t.Fatalf("in %d of %d seeds, such as seed %d, %s\nrepeat: %s=%d %s", outcome.Unrecovered, outcome.Valid+outcome.Unknown,
 			outcome.doubted, text.Printable(outcome.Reason), seedVariable, outcome.doubted, repeat)
@@ -131,6 +140,25 @@ func Check(t testing.TB, test Test) {
 	case outcome.Unknown > 0:
 		t.Logf("%d seeds were valid and %d could not be judged: %s", outcome.Valid, outcome.Unknown, text.Printable(outcome.Reason))
 	}
+}
+
+func (f *Failure) explain(repeat string) string {
+	words := fmt.Sprintf("seed %d is invalid%s\n%s", f.Seed, strings.TrimSuffix(" ("+f.Result.Reason+")", " ()"), f.violation())
+	if f.Shrunk != nil {
+		words += "shrunk to " + digest.Plural(len(f.Shrunk.Schedule), "fault") + ":\n"
+		for _, fault := range f.Shrunk.Schedule {
+			words += "  " + fault.String() + "\n"
+		}
+		words += f.Shrunk.violation() + "shrunk run: " + f.Shrunk.Report + "\n"
+	}
+	return fmt.Sprintf("%sreport: %s\nrepeat: %s=%d %s", words, f.Report, seedVariable, f.Seed, repeat)
+}
+
+func (f *Failure) violation() string {
+	if len(f.Result.Violations) == 0 {
+		return ""
+	}
+	return f.Result.Violations[0].Property + ": " + f.Result.Violations[0].Message + "\n"
 }
 
 // Run runs the test's seeds until one is invalid. Its error means that the test is
@@ -163,7 +191,11 @@ func run(ctx context.Context, test Test, repeat string) (outcome Outcome, err er
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return outcome, fmt.Errorf("seed %d: %w", *given.Seed, err)
 		}
-		if outcome.add(record); outcome.Failure != nil || onlySeed || seed >= test.lastSeed(plan) {
+		if record.Verdict == checkers.Invalid {
+			outcome.Failure, err = test.failure(ctx, plan, record)
+			return outcome, err
+		}
+		if outcome.add(record); onlySeed || seed >= test.lastSeed(plan) {
 			return outcome, nil
 		}
 	}
@@ -176,45 +208,15 @@ func (test Test) lastSeed(plan *resolve.Plan) uint64 {
 	return uint64(max(1, test.Seeds))
 }
 
-// execute keeps a folder only for a run that is invalid or fails.
-func (test Test) execute(ctx context.Context, plan *resolve.Plan, repeat string) (record execute.Record, err error) {
-	if plan.Exact() {
-		if record, err = execute.Execute(ctx, plan, execute.Options{}); err != nil || record.Verdict != checkers.Invalid {
-			return record, err
-		}
-	}
-	if test.Dir != "" {
-		if err := os.MkdirAll(test.Dir, 0o755); err != nil {
-			return record, err
-		}
-	}
-	dir, err := os.MkdirTemp(test.Dir, "faultline-"+store.SafeName(plan.Test.Name)+"-")
-	if err != nil {
-		return record, err
-	}
-	record, err = execute.Execute(ctx, plan, execute.Options{Dir: dir, Repeat: repeat})
-	switch {
-	case err != nil || record.Verdict == checkers.Invalid:
-		return record, err
-	case plan.Exact():
-		err = errors.New("the run was invalid, and then " + string(record.Verdict) + " with the same seed; " +
-			"the node, the workload or the checker depends on map order, the wall clock or state that outlives a run")
-	}
-	return record, errors.Join(err, os.RemoveAll(dir))
-}
-
 func (o *Outcome) add(record execute.Record) {
-	switch record.Verdict {
-	case checkers.Valid:
+	if record.Verdict == checkers.Valid {
 		o.Valid++
-	case checkers.Invalid:
-		o.Failure = &Failure{Seed: record.Seed, Result: record.Result, Report: filepath.Join(record.Dir, store.ReportFile)}
-	default:
-		if o.Unknown++; o.Unknown == 1 || record.Unrecovered() && o.Unrecovered == 0 {
-			o.Reason, o.doubted = record.Reason, record.Seed
-		}
-		if record.Unrecovered() {
-			o.Unrecovered++
-		}
+		return
+	}
+	if o.Unknown++; o.Unknown == 1 || record.Unrecovered() && o.Unrecovered == 0 {
+		o.Reason, o.doubted = record.Reason, record.Seed
+	}
+	if record.Unrecovered() {
+		o.Unrecovered++
 	}
 }

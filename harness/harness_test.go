@@ -2,13 +2,20 @@ package harness_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/faultline/faultline/nemesis"
+	"github.com/faultline/faultline/nodes"
+	"github.com/faultline/faultline/reports"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -98,5 +105,82 @@ func TestAModuleOutsideTheRepository(t *testing.T) {
 	command.Dir = dir
 	if output, err := command.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
+	}
+}
+
+// frail is a generator that refuses for ever once it has crashed.
+type frail struct {
+	generator
+	dead bool
+}
+
+func (n *frail) Start(env nodes.Env) {
+	n.generator.Start(env)
+	n.dead = env.Load("born") != history.Null
+	env.Save("born", history.Int(1))
+}
+
+func (n *frail) Request(call nodes.Call) {
+	if n.dead {
+		n.env.Refuse(call, "data lost")
+		return
+	}
+	n.generator.Request(call)
+}
+
+func TestCheckFailsIfASeedNeverRecovers(t *testing.T) {
+	system := nodes.System{New: func(nodes.Config) nodes.Node { return &frail{} }}
+	failure := failureOf(t, harness.Test{System: system, Workload: "unique-ids", Nodes: 1, Faults: []string{"crash", "pause"}, Seeds: 10})
+	if !regexp.MustCompile(`(?s)^in \d of 10 seeds, such as seed (\d+), the system did not recover.*data lost.*FAULTLINE_SEED=`).MatchString(failure) {
+		t.Errorf("the failure was %q", failure)
+	}
+}
+
+func TestCheckFailsIfMostSeedsCannotBeJudged(t *testing.T) {
+	for unknown, want := range map[int]string{2: "", 3: "3 of 4 seeds could not be judged, such as seed 1: too hard"} {
+		runs := 0
+		failure := failureOf(t, harness.Test{Builtin: "quorum", Seeds: 4, Checker: func(context.Context, []history.Op) (checkers.Result, error) {
+			if runs++; runs <= unknown {
+				return checkers.Result{Verdict: checkers.Unknown, Reason: "too hard"}, nil
+			}
+			return checkers.Result{Verdict: checkers.Valid}, nil
+		}})
+		if failure != want {
+			t.Errorf("with %d unknown, the failure was %q", unknown, failure)
+		}
+	}
+}
+
+func TestEachRunCanBeReportedAndLeavesNoFolder(t *testing.T) {
+	var page, junit strings.Builder
+	var runs []reports.Run
+	dir := t.TempDir()
+	harness.Check(t, harness.Test{System: generators, Workload: "unique-ids", Seeds: 2, Duration: time.Second, Dir: dir, Each: func(run reports.Run) { runs = append(runs, run) }})
+	if err := errors.Join(reports.WriteHTML(&page, runs[1]), reports.WriteJUnit(&junit, runs...)); err != nil {
+		t.Fatal(err)
+	}
+	if left, _ := os.ReadDir(dir); len(left) > 0 || !strings.Contains(page.String(), "generate") || strings.Count(junit.String(), "<testcase") != 2 {
+		t.Errorf("%v is left, beside\n%s", left, &junit)
+	}
+}
+
+func TestACustomFaultStartsAndStopsOnTheRunningNode(t *testing.T) {
+	var steps []string
+	note := func(step string, err error) func(nemesis.Victim) error {
+		return func(victim nemesis.Victim) error {
+			steps = append(steps, fmt.Sprint(step, " ", victim.Name(), " ", victim.Node().(*generator).count > 0))
+			return err
+		}
+	}
+	test := harness.Test{
+		System: generators, Workload: "unique-ids", Seeds: 1, Schedule: nemesis.Schedule{{Kind: "poke", At: time.Second, For: time.Second, Nodes: []string{"n2"}}},
+		CustomFaults: []nemesis.Custom{{Kind: "poke", Start: note("start", nil), Stop: note("stop", nil)}},
+	}
+	if failure := failureOf(t, test); failure != "" || !slices.Equal(steps, []string{"start n2 true", "stop n2 true"}) {
+		t.Errorf("the steps were %q, and the failure %q", steps, failure)
+	}
+	test.CustomFaults[0].Start = note("start", errors.New("out of reach"))
+	if failure := failureOf(t, test); !strings.Contains(failure, "poke, which never struck") || !strings.Contains(failure, "out of reach") {
+		t.Errorf("the failure was %q", failure)
 	}
 }

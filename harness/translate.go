@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	faults "github.com/faultline/faultline/internal/nemesis"
+
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/model"
@@ -43,7 +45,7 @@ func (test Test) translate() (given spec.Test, parts resolve.Parts, err error) {
 		parts.System, parts.OwnSystem = test.ownSystem(given.Faults), true
 		given.Faults = nil
 	}
-	if err := test.ownWorkloadAndModel(&parts); err != nil {
+	if err := errors.Join(test.ownWorkloadAndModel(&parts), test.ownFaults(&parts)); err != nil {
 		return given, parts, err
 	}
 	plan, err := resolve.ResolveWith(given, parts)
@@ -61,6 +63,12 @@ func (test Test) override(given *spec.Test) error {
 		given.Params = map[string]string{}
 	}
 	maps.Copy(given.Params, test.Params)
+	if test.Schedule != nil && test.Faults != nil {
+		return errors.New("a harness.Test takes Faults or Schedule, not both")
+	}
+	if test.Schedule != nil {
+		given.Schedule = convertFaults[faults.Fault](test.Schedule)
+	}
 	if test.Faults == nil {
 		return nil
 	}
@@ -68,8 +76,8 @@ func (test Test) override(given *spec.Test) error {
 	return given.Faults.UnmarshalText([]byte(strings.Join(test.Faults, ",")))
 }
 
-func (test Test) ownSystem(faults spec.Faults) *catalogue.System {
-	system := &catalogue.System{System: test.System, Sim: catalogue.Defaults{Faults: faults}}
+func (test Test) ownSystem(kinds spec.Faults) *catalogue.System {
+	system := &catalogue.System{System: test.System, Sim: catalogue.Defaults{Faults: kinds}}
 	system.Name = cmp.Or(system.Name, ownPart)
 	if test.Bug != "" {
 		system.Bugs = []catalogue.Bug{{Name: test.Bug}}

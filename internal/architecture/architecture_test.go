@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"agenda", "params", "random", "text", "version"},
 }
 
-var public = []string{"checkers", "checkers/history", "checkers/linearizable", "harness", "nodes", "reports", "workloads"}
+var public = []string{"checkers", "checkers/history", "checkers/linearizable", "harness", "nemesis", "nodes", "reports", "workloads"}
 
 // publicFaces is the layer of the public nemesis and reports, which build on more than their internal namesakes do.
 const publicFaces = "public faces"

@@ -66,10 +66,9 @@ func (p *Plan) defaultFaults() spec.Faults {
 	kinds, always := slices.Concat(defaults.Faults, defaults.Always), slices.Clone(defaults.Always)
 	var chosen spec.Faults = []nemesis.Kind{}
 	for _, kind := range p.Kinds.Kinds() {
-		_, defined := p.Test.CustomFaults[string(kind)]
 		switch {
 		case p.switchedOff(kind):
-		case defined, p.tunedBy(kind) != "":
+		case p.customKinds().Find(kind) != nil && (!p.OwnSystem || len(kinds) == 0), p.tunedBy(kind) != "":
 			chosen, always = append(chosen, kind), append(always, kind)
 		case slices.Contains(kinds, kind) && p.roomFor(kind):
 			chosen = append(chosen, kind)
