@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/faultline/faultline/internal/text"
+
 	"pgregory.net/rapid"
 
 	"github.com/faultline/faultline/internal/params"
@@ -156,5 +158,78 @@ func TestSwarmsVary(t *testing.T) {
 	}
 	if len(mixes) < 7 {
 		t.Errorf("the mixes have only the sizes %v", mixes)
+	}
+}
+
+func anyUsersPlanning(t *rapid.T) (uint64, Planning) {
+	seed, p := anyPlanning(t)
+	p.Aims = p.Real && rapid.Bool().Draw(t, "aims")
+	p.Waits = p.Aims && rapid.Bool().Draw(t, "waits")
+	return seed, p
+}
+
+func TestEveryPlanHasTeeth(t *testing.T) {
+	property.Check(t, func(t *rapid.T) {
+		seed, p := anyUsersPlanning(t)
+		p.Kinds, p.Params = []Kind{Partition, Crash}, params.Values{}
+		if rapid.Bool().Draw(t, "slow") {
+			p.Params["fault-interval"] = p.Duration.String()
+		}
+		schedule := mustPlan(t, seed, p)
+		disconnects := func(f Fault) bool {
+			return f.Kind == Partition && !f.Optional && f.Period == 0 && len(reachable(f, p.Nodes)) < len(p.Nodes)
+		}
+		restartsInTime := func(f Fault) bool { return f.Kind == Crash && !f.Optional && f.End(p.Duration) <= p.Duration*3/4 }
+		if !slices.ContainsFunc(schedule, disconnects) || !slices.ContainsFunc(schedule, restartsInTime) {
+			t.Fatalf("%+v", schedule)
+		}
+		for _, f := range schedule {
+			if err := f.Validate(); err != nil || f.At.D() >= p.Duration {
+				t.Fatalf("%+v: %v", f, err)
+			}
+		}
+	})
+}
+
+// reachable returns the nodes that some path joins to the first, in either direction.
+func reachable(f Fault, nodes []string) []string {
+	found := nodes[:1:1]
+	for i := 0; i < len(found); i++ {
+		for _, node := range nodes {
+			if !slices.Contains(found, node) && (!f.Affects(found[i], node) || !f.Affects(node, found[i])) {
+				found = append(found, node)
+			}
+		}
+	}
+	return found
+}
+
+func TestEveryShapeThatIsAskedForIsPlanned(t *testing.T) {
+	property.Check(t, func(t *rapid.T) {
+		seed, p := anyUsersPlanning(t)
+		asked := []Shape{One, Halves, Majority, Bridge, Ring, OneWay, Flapping}
+		p.Nodes, p.Kinds, p.Params = names(5), []Kind{Partition}, params.Values{"partition-shapes": text.Join(asked, ",")}
+		schedule := mustPlan(t, seed, p)
+		for _, shape := range asked {
+			if !slices.ContainsFunc(schedule, func(f Fault) bool { return f.Shape == shape && !f.Optional }) {
+				t.Fatalf("%s is not sure to strike in %+v", shape, schedule)
+			}
+		}
+	})
+}
+
+func TestOnServersMostFaultsWaitAndMostCrashesAreAimed(t *testing.T) {
+	var all, waiting, crashes, aimed int
+	for seed := range uint64(100) {
+		schedule, _ := Plan(seed, Planning{Nodes: names(3), Duration: 30 * time.Second, Kinds: []Kind{Partition, Crash}, Real: true, Aims: true, Waits: true})
+		for _, f := range schedule {
+			all, waiting = all+1, waiting+min(1, int(f.Wait))
+			if f.Kind == Crash {
+				crashes, aimed = crashes+1, aimed+min(1, len(f.Aim))
+			}
+		}
+	}
+	if 2*waiting < all || waiting == all || 2*aimed < crashes || aimed == crashes || crashes < 100*8 {
+		t.Errorf("%d of %d wait, and %d of %d crashes are aimed", waiting, all, aimed, crashes)
 	}
 }

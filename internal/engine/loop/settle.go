@@ -49,7 +49,7 @@ func (r *run) awaitReady(limit time.Duration) {
 			return
 		}
 		if r.cluster.Now() >= limit {
-			r.warn("not every node was ready " + text.Span((limit - r.healedAt).Round(time.Second)) + " after healing: " + whyNot)
+			r.warn("not every node was ready " + (limit - r.healedAt).Round(time.Second).String() + " after healing: " + whyNot)
 			return
 		}
 		r.sleepUntil(r.cluster.Now() + readyPoll)

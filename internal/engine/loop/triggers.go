@@ -85,7 +85,7 @@ func (r *run) fire(f *fault, node, what string) {
 		f.Nodes = []string{node}
 	}
 	if f.Hit = "when " + what; f.Later > 0 {
-		f.Hit = text.Span(f.Later.D()) + " after " + what
+		f.Hit = f.Later.D().String() + " after " + what
 	}
 	r.after(f.Later.D(), func() { r.launch(f) })
 }

@@ -44,7 +44,7 @@ func (p Printer) Run(run outcome.Run, ops []history.Op) {
 		p.Linef("%s", effects)
 	}
 	if r := run.Recovery; r != nil && !run.Unrecovered() && r.Took >= time.Second {
-		p.Linef("every kind of operation had succeeded again %s after healing", text.Span(r.Took.Round(100*time.Millisecond)))
+		p.Linef("every kind of operation had succeeded again %s after healing", r.Took.Round(100*time.Millisecond))
 	}
 	p.Result(run.Result, ops)
 	if run.Dir != "" {

@@ -2,9 +2,14 @@ package execute
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/faultline/faultline/internal/checkers/model"
+	"github.com/faultline/faultline/internal/params"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
@@ -136,5 +141,57 @@ func TestAnImpossibleTestIsRefusedAtItsLine(t *testing.T) {
 		if _, err := resolveText(t, content, resolve.Parts{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v, want %q", content, err, want)
 		}
+	}
+}
+
+func TestAStallExcusesOnlyWhatTimingCouldCause(t *testing.T) {
+	judged := func(property, given string, profile nemesis.Profile) string {
+		parts := scripted(agrees, checkers.Valid)
+		parts.Model = &model.Model{Timeless: []string{"invented"}, New: func(params.Values) (checkers.Checker, error) {
+			return func(context.Context, []history.Op) (checkers.Result, error) {
+				var findings model.Findings
+				if property != "" {
+					findings.Violate(property, nil, "Oh.")
+				}
+				return findings.Result(), nil
+			}, nil
+		}}
+		plan, err := resolveText(t, "workload: register\non: local\nparams: "+given, parts)
+		if err != nil {
+			t.Fatal(err)
+		}
+		plan.Terms.Profile = profile
+		stalled := loop.Conditions{Measurements: cluster.Measurements{Stall: 1500 * time.Millisecond}}
+		run, err := judge.Run(t.Context(), plan, []history.Op{
+			{Type: history.Invoke, F: "read"}, {Index: 1, Type: history.Info, F: "read"},
+			{Index: 2, Type: history.Info, Process: history.Process{Name: history.Nemesis}, F: events.Measured, Value: history.Of(stalled)},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := summary(run) + fmt.Sprint(run.Warnings); !strings.Contains(got, "the machine stalled for up to 1.5s") {
+			t.Errorf("%q does not name the stall", got)
+		}
+		return string(run.Verdict)
+	}
+	bounded := nemesis.Profile{Delay: time.Second}
+	got := []string{
+		judged("late", "{}", bounded), judged("invented", "{}", bounded),
+		judged("lost", "{}", nemesis.Profile{}), judged("", "{}", nemesis.Profile{}), judged("", "{availability: 1}", nemesis.Profile{}),
+	}
+	if want := []string{"unknown", "invalid", "invalid", "valid", "unknown"}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestErrorsAreGroupedWhateverTheirNumbers(t *testing.T) {
+	run := runText(t, "workload: register\nseed: 1\nduration: 2s", scripted(func(env nodes.Env, call nodes.Call) {
+		if call.F == "write" && env.Rand().IntN(2) == 0 {
+			env.Refuse(call, "no room for "+string(call.Value)+" at "+env.ID())
+		}
+		agrees(env, call)
+	}, checkers.Valid), Options{}).Run
+	if len(run.Errors) != 1 || run.Errors[0].Count != run.Stats.Fail || !strings.HasPrefix(run.Errors[0].Error, "no room for ") || run.Errors[0].Fs[0] != "write" {
+		t.Errorf("got %+v", run.Errors)
 	}
 }

@@ -64,5 +64,5 @@ func describeRecovery(r outcome.Recovery) string {
 	if r.NoNode {
 		return what + "after healing, since no node was running; " + lastSuccess
 	}
-	return fmt.Sprintf("%swithin %s of healing; %s, and the last error was %q", what, text.Span(r.Limit), lastSuccess, text.Shorten(r.LastError, longestError))
+	return fmt.Sprintf("%swithin %s of healing; %s, and the last error was %q", what, r.Limit, lastSuccess, text.Shorten(r.LastError, longestError))
 }

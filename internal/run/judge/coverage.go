@@ -81,7 +81,8 @@ func cover(p *resolve.Plan, ops []history.Op, conditions loop.Conditions, stats 
 		stats.Effects = countEffects(*effects, *stats)
 	}
 	var doubts []string
-	var reported []nemesis.Kind
+	// What is said of a whole kind is not said again of its shapes.
+	unfired, unmet := map[request]bool{}, map[request]bool{}
 	for _, r := range requests(p) {
 		var strikes, onLinks, traffic int
 		why := ""
@@ -98,19 +99,13 @@ func cover(p *resolve.Plan, ops []history.Op, conditions loop.Conditions, stats 
 			why = cmp.Or(why, effects.Skipped[id])
 		}
 		planned := slices.ContainsFunc(p.Schedule, r.matches)
-		switch {
-		case slices.Contains(reported, r.kind), !planned && conditions.Effects == nil:
-			continue
+		switch kind := (request{kind: r.kind}); {
+		case unfired[kind], !planned && conditions.Effects == nil:
 		case strikes == 0:
-			stats.Unfired = append(stats.Unfired, r.String())
+			unfired[r], stats.Unfired = true, append(stats.Unfired, r.String())
 			doubts = append(doubts, fmt.Sprintf("%s, which never struck (%s)", r, cmp.Or(why, whyNever(p, r, planned))))
-		case onLinks == strikes && traffic == 0:
-			c.warnings = append(c.warnings, fmt.Sprintf("%s met no traffic between nodes, so it tested nothing", r))
-		default:
-			continue
-		}
-		if r == (request{kind: r.kind}) {
-			reported = append(reported, r.kind)
+		case onLinks == strikes && traffic == 0 && !unmet[kind]:
+			unmet[r], c.warnings = true, append(c.warnings, fmt.Sprintf("%s met no traffic between nodes, so it tested nothing", r))
 		}
 	}
 	if stats.Effects != nil && stats.OnLinks > 0 && stats.Met == 0 {

@@ -11,7 +11,6 @@ import (
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/resolve"
-	"github.com/faultline/faultline/internal/text"
 )
 
 // longStall is a stall that a user's system may well notice.
@@ -81,7 +80,7 @@ func nameStall(p *resolve.Plan, run *outcome.Run, conditions loop.Conditions) {
 	if !p.UsersNodes() || p.Exact() || conditions.Stall < longStall {
 		return
 	}
-	stall := fmt.Sprintf("the machine stalled for up to %s, which may have slowed the system", text.Span(conditions.Stall.Round(10*time.Millisecond)))
+	stall := fmt.Sprintf("the machine stalled for up to %s, which may have slowed the system", conditions.Stall.Round(10*time.Millisecond))
 	switch {
 	case run.Verdict != checkers.Invalid:
 		run.Warnings = append(run.Warnings, stall)
