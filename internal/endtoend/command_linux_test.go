@@ -91,15 +91,10 @@ func (c *command) result() (run outcome.Run) {
 	return run
 }
 
-// judged runs a test and demands a verdict. A machine that is too busy for the
-// system to answer rightly gives unknown, so only that verdict is tried again.
-func (u *user) judged(want checkers.Verdict, args ...string) (run outcome.Run) {
+// judged runs a test and demands a verdict.
+func (u *user) judged(want checkers.Verdict, args ...string) outcome.Run {
 	u.t.Helper()
-	for range 3 {
-		if run = u.start(append([]string{"run", "--json"}, args...)...).result(); run.Verdict != checkers.Unknown || want == run.Verdict {
-			break
-		}
-	}
+	run := u.start(append([]string{"run", "--json"}, args...)...).result()
 	if run.Verdict != want {
 		u.t.Fatalf("%q is %s (%s), want %s: %+v", args, run.Verdict, run.Reason, want, run.Violations)
 	}

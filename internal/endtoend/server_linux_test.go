@@ -87,7 +87,7 @@ func TestServerThatGoesWrongIsNamedWithItsLog(t *testing.T) {
 func TestRunWhereNoWriteSucceedsIsUnknown(t *testing.T) {
 	u := serverTest(t, `  start: "SERVE"`)
 	u.write("test.yaml", strings.Replace(u.read("test.yaml"), `PUT, path: "/keys/`, `PUT, path: "/nowhere/`, 1))
-	u.contains(u.judged(checkers.Unknown, "test.yaml").Reason, "no write ever succeeded")
+	u.contains(u.judged(checkers.Unknown, "test.yaml", "--param", "patience=1s").Reason, "no write ever succeeded")
 }
 
 func TestServerLifeCycle(t *testing.T) {

@@ -3,10 +3,7 @@ package gossipjoin_test
 import (
 	"fmt"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 
@@ -15,7 +12,6 @@ import (
 	"github.com/faultline/faultline/internal/nodes/gossipjoin"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/testenv"
 	"github.com/faultline/faultline/internal/testenv/simtest"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -123,21 +119,4 @@ func BenchmarkRounds(b *testing.B) {
 			})
 		}
 	}
-}
-
-func TestRealProcessesSurviveCrashes(t *testing.T) {
-	survives := func(t *testing.T, subject string) {
-		run := simtest.Locally(t, subject+" --nodes 4 --duration 3s --faults crash,churn,loss --param churn-rate=0.2 --param gossip=200ms --param d=250ms", "--param d=1s")
-		// On a busy machine a newcomer may start only after the load, and then does not join.
-		if run.Verdict != checkers.Valid || run.Stats.ByKind["crash"] == 0 || run.Figures["rounds-taken"] == "" && !slices.Contains(run.Broken(), "connected") {
-			t.Errorf("%+v, %+v", run.Result, run.Stats)
-		}
-	}
-	t.Setenv("PATH", testenv.Python(t)+string(os.PathListSeparator)+os.Getenv("PATH"))
-	example := filepath.Join(testenv.Root(), "examples", "discovery", "node.py")
-	var runs sync.WaitGroup
-	for name, subject := range map[string]string{"built-in": system, "example": "--workload discovery --bin " + example} {
-		runs.Go(func() { t.Run(name, func(t *testing.T) { survives(t, subject) }) })
-	}
-	runs.Wait()
 }

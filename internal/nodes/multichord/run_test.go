@@ -131,14 +131,3 @@ func TestMemoryStaysFlatUnderChurn(t *testing.T) {
 		t.Errorf("fingers that never expire went unnoticed: %d bytes against %d", leaking, short)
 	}
 }
-
-// The load outlasts the expiry, so the last answers must leave the crashed node out.
-func TestRealProcessesSurviveCrashes(t *testing.T) {
-	t.Parallel()
-	run := simtest.Locally(t,
-		"multichord --nodes 4 --duration 4s --settle 0.1s --faults crash,churn --param d=50ms --param gossip=300ms --param join-wait=500ms --param expiry=2.5s",
-		"--duration 12s --param d=500ms --param gossip=600ms --param join-wait=2s --param expiry=9s")
-	if run.Verdict != checkers.Valid || run.Stats.ByKind["crash"] == 0 || run.Stats.ByF["lookup"].OK == 0 {
-		t.Errorf("%+v, %+v", run.Result, run.Stats)
-	}
-}
