@@ -8,7 +8,6 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/engine/cluster"
-	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/workloads"
 )
 
