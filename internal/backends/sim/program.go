@@ -34,8 +34,9 @@ type Host interface {
 	Break(property, message string)
 	// Travel carries a message to or from a service: it calls f after the time that a healthy link takes.
 	Travel(f func())
-	// Post has the simulator call f as soon as it can. Any goroutine may call it,
-	// in wall time only. It blocks while the simulator is behind, or until stop closes.
+	// Post has the simulator call f as soon as it can. In wall time any goroutine may
+	// call it, and it blocks while the simulator is behind, or until stop closes. Otherwise
+	// it is for a World to call, as it runs.
 	Post(f func(), stop <-chan struct{})
 }
 
@@ -60,6 +61,11 @@ func (l *life) Travel(f func()) {
 }
 
 func (l *life) Post(f func(), stop <-chan struct{}) {
+	if s := l.sim; s.config.World != nil {
+		s.queue.AddUrgent(s.config.World.Now(), s.newStep(step{host: l.host, life: l, run: f}))
+		s.config.World.Interrupt()
+		return
+	}
 	select {
 	case l.sim.wall.posted <- &step{host: l.host, life: l, run: f}:
 	case <-stop:

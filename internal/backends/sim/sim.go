@@ -40,6 +40,8 @@ type Config struct {
 	Exponential bool
 	// WallTime ties the simulation to the real clock, for programs that keep their own time.
 	WallTime bool
+	// World, if set, runs such programs in the simulator's time instead.
+	World World
 	// Custom is needed for the steps of a Go program's own faults.
 	Custom Performer
 	// Log and Trace may be nil.
@@ -71,6 +73,7 @@ type Sim struct {
 	steps            atomic.Uint64
 	handling         atomic.Pointer[host]
 	wall             *wallClock
+	worldFailed      bool
 }
 
 // step is something that happens to a node: a message arrives, or a function runs.
@@ -106,6 +109,12 @@ func (s *Sim) Start(ctx context.Context) {
 	}
 	for s.wall != nil && slices.ContainsFunc(s.hosts, (*host).starting) && ctx.Err() == nil {
 		if s.awaitWall(ctx, s.now+time.Second) && s.queue.Due(s.now) {
+			_, next := s.queue.Take()
+			s.perform(next)
+		}
+	}
+	for s.config.World != nil && slices.ContainsFunc(s.hosts, (*host).starting) && ctx.Err() == nil && !s.worldFailed {
+		if s.awaitWorld(s.now + time.Second) {
 			_, next := s.queue.Take()
 			s.perform(next)
 		}
@@ -150,6 +159,12 @@ func (s *Sim) Next(ctx context.Context, until time.Duration) cluster.Event {
 		s.outbox, s.taken = s.outbox[:0], 0
 		if s.wall != nil && !s.awaitWall(ctx, until) {
 			if len(s.outbox) > 0 || ctx.Err() == nil {
+				continue
+			}
+			return cluster.Event{}
+		}
+		if s.config.World != nil && !s.awaitWorld(until) {
+			if len(s.outbox) > 0 {
 				continue
 			}
 			return cluster.Event{}

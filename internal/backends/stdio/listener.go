@@ -32,14 +32,34 @@ type Listener struct {
 
 // Listen reads until r ends, or until a problem of the kind EndlessLine.
 func (l Listener) Listen(r io.Reader) {
+	problem, line := l.handlers()
+	ReadLines(r, l.Paused, problem, line)
+}
+
+// Timer is as time.Timer.
+type Timer interface {
+	Reset(time.Duration) bool
+	Stop() bool
+}
+
+// Feed is Listen for a caller that has the output in pieces, and a clock of its own. It
+// returns the function that takes each piece. newTimer makes a stopped timer that calls ring.
+func (l Listener) Feed(newTimer func(ring func()) Timer) func(chunk []byte) {
+	s, open := &splitter{paused: l.Paused}, true
+	s.problem, s.line = l.handlers()
+	s.timer = newTimer(s.lookForLostNewline)
+	return func(chunk []byte) { open = open && s.take(chunk) }
+}
+
+func (l Listener) handlers() (problem func(Problem), line func([]byte)) {
 	told := map[ProblemKind]bool{}
-	problem := func(p Problem) {
+	problem = func(p Problem) {
 		if !told[p.Kind] {
 			told[p.Kind] = true
 			l.Problem(p)
 		}
 	}
-	ReadLines(r, l.Paused, problem, func(line []byte) {
+	return problem, func(line []byte) {
 		message, p := Parse(line)
 		if p.Kind == 0 {
 			l.Message(message)
@@ -47,7 +67,7 @@ func (l Listener) Listen(r io.Reader) {
 		}
 		l.Text(line)
 		problem(p)
-	})
+	}
 }
 
 // ReadLines passes on each line of r that is not blank, trimmed, and reports the
@@ -71,7 +91,7 @@ type splitter struct {
 	paused  func(time.Duration) bool
 	problem func(Problem)
 	line    func([]byte)
-	timer   *time.Timer
+	timer   Timer
 
 	mu      sync.Mutex
 	partial []byte

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ import (
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/judge"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/run/store"
 	"github.com/faultline/faultline/internal/spec"
@@ -35,9 +37,12 @@ type Options struct {
 	// Repeat is the command that repeats the run; by default, a replay of Dir.
 	Repeat string
 	Meter  *loop.Meter
-	// Log, if set, also gets the nodes' logs, and Watch each line that a program on sim sends or receives.
+	// Log, if set, also gets the nodes' logs, and Watch each line that a program on sim or exact sends or receives.
 	Log   cluster.Log
 	Watch func(sent bool, line []byte)
+	// Confirm concerns a backend that repeats, where steps takes the record of what the threads did.
+	Confirm Confirmation
+	steps   *os.File
 }
 
 // Record is a finished run.
@@ -54,12 +59,16 @@ type Record struct {
 func Execute(ctx context.Context, p *resolve.Plan, options Options) (Record, error) {
 	started := time.Now()
 	options.Meter = cmp.Or(options.Meter, &loop.Meter{})
+	fingerprint, err := takeFingerprint(p, &options)
+	if err != nil {
+		return Record{}, err
+	}
+	defer fingerprint.close()
 	record, warnings, failure := perform(ctx, p, options)
 	if failure != nil && len(record.History) == 0 {
 		return record, failure
 	}
 	options.Meter.Checking()
-	var err error
 	if record.Run, err = judge.Run(ctx, p, record.History); err != nil {
 		return record, cmp.Or(failure, err)
 	}
@@ -68,6 +77,9 @@ func Execute(ctx context.Context, p *resolve.Plan, options Options) (Record, err
 	}
 	record.Started, record.Dir, record.Repeat = started.UTC().Truncate(time.Millisecond), options.Dir, options.Repeat
 	record.Warnings = append(record.Warnings, warnings...)
+	if failure == nil {
+		fingerprint.confirm(ctx, p, options, &record)
+	}
 	if options.Dir == "" {
 		return record, failure
 	}
@@ -116,7 +128,9 @@ func perform(ctx context.Context, p *resolve.Plan, options Options) (record Reco
 	if p.Test.On == spec.OnSim {
 		record.Turns, err = simulate(ctx, p, config, simOptions{sim.Config{Log: log}, options.Watch})
 	} else {
-		record.Turns, err = runOnHosts(ctx, p, config, log)
+		run := p.Launch(log)
+		run.Steps, run.Watch = options.steps, options.Watch
+		record.Turns, err = runOnHosts(ctx, p, config, run)
 	}
 	record.History = lines
 	return record, nil, err
@@ -133,11 +147,11 @@ func loopConfig(p *resolve.Plan, meter *loop.Meter) (loop.Config, error) {
 	}, err
 }
 
-func runOnHosts(ctx context.Context, p *resolve.Plan, config loop.Config, log cluster.Log) ([]loop.TurnLine, error) {
-	if log == nil {
-		log = func(string, time.Duration, string) {}
+func runOnHosts(ctx context.Context, p *resolve.Plan, config loop.Config, run launch.Run) ([]loop.TurnLine, error) {
+	if run.Log == nil {
+		run.Log = func(string, time.Duration, string) {}
 	}
-	hosts, err := p.Backend.Launch(ctx, p.Launch(log))
+	hosts, err := p.Backend.Launch(ctx, run)
 	if err != nil {
 		if ctx.Err() != nil {
 			return nil, nil // interrupted: an empty history is judged unknown
@@ -152,7 +166,7 @@ func keep(ctx context.Context, p *resolve.Plan, record Record) error {
 	if err := store.WriteJSON(filepath.Join(record.Dir, store.ResultFile), record.Run); err != nil {
 		return err
 	}
-	if record.Verdict == checkers.Invalid && len(record.Violations) > 0 && p.Simulated() {
+	if record.Verdict == checkers.Invalid && len(record.Violations) > 0 && record.Exact && p.Test.Server == nil && (p.Simulated() || len(p.Test.CustomFaults) == 0) {
 		if messages := traceViolation(ctx, p, record); len(messages) > 0 {
 			if err := store.WriteMessages(record.Dir, messages); err != nil {
 				return err

@@ -56,7 +56,11 @@ func Replay(ctx context.Context, stored string, options ReplayOptions) (gravest 
 		if replay.Times++; options.Times > 1 {
 			dir = filepath.Join(parent, strconv.Itoa(replay.Times))
 		}
-		record, err := options.Execute(ctx, plan, Options{Dir: dir})
+		confirm := ConfirmNever
+		if replay.Times == 1 {
+			confirm = ConfirmAlways // so that a difference comes with its cause
+		}
+		record, err := options.Execute(ctx, plan, Options{Dir: dir, Confirm: confirm})
 		if err == nil && plan.Exact() && replay.Difference == nil && !record.Interrupted {
 			replay.Difference, err = firstDifference(filepath.Join(stored, store.HistoryFile), filepath.Join(dir, store.HistoryFile))
 			replay.Identical = new(replay.Difference == nil)

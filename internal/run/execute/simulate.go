@@ -14,6 +14,7 @@ import (
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/resolve"
+	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/nodes"
 )
@@ -145,7 +146,14 @@ func traceViolation(ctx context.Context, p *resolve.Plan, record Record) []outco
 		}
 		kept = append(kept, traced{outcome.Message{From: sender, To: receiver, Type: message.Type(), Sent: sent, Received: received}, message})
 	}
-	if _, err := simulate(ctx, p, config, simOptions{Config: sim.Config{Trace: trace, Log: config.Logs.Watching(nil)}}); err != nil {
+	if log := config.Logs.Watching(nil); p.Test.On == spec.OnSim {
+		_, err = simulate(ctx, p, config, simOptions{Config: sim.Config{Trace: trace, Log: log}})
+	} else {
+		run := p.Launch(log)
+		run.Trace = trace
+		_, err = runOnHosts(ctx, p, config, run)
+	}
+	if err != nil {
 		return nil
 	}
 	var messages []outcome.Message

@@ -34,7 +34,10 @@ func ServeIfAsked() {
 	case len(args) >= 3 && args[0] == roaming.GatewayCommand:
 		err = roaming.ServeGateway(args[1], args[2:])
 	default:
-		return
+		var served bool
+		if served, err = launch.ServeExact(args); !served {
+			return
+		}
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "faultline:", err)

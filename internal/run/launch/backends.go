@@ -4,7 +4,9 @@ package launch
 import (
 	"context"
 	"errors"
+	"os"
 	"slices"
+	"time"
 
 	"github.com/faultline/faultline/internal/backends/backend"
 	"github.com/faultline/faultline/internal/backends/docker"
@@ -15,6 +17,7 @@ import (
 	"github.com/faultline/faultline/internal/spec"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/workloads/services"
+	"github.com/faultline/faultline/nodes"
 )
 
 // Backend is a place where nodes run. One that makes real hosts sets Hosts; any
@@ -37,8 +40,12 @@ type Backend struct {
 	EachHost func(spec.Test) map[string]spec.Test
 }
 
+// Exact is the backend on which unmodified programs and servers repeat.
+const Exact spec.Backend = "exact"
+
 var backends = []Backend{
 	{Name: spec.OnSim, Doc: "needs nothing from the machine"},
+	{Name: Exact, Doc: "unmodified programs in virtual time", Repeats: true, Start: startExact, Probe: probeExact},
 	{Name: spec.OnLocal, Doc: "in namespaces", Hosts: func(spec.Test) backend.Opener { return local.Open }},
 	{
 		Name:  spec.OnDocker,
@@ -99,6 +106,12 @@ type Run struct {
 	// Stream says that messages between nodes need reliable, ordered links.
 	Stream bool
 	Log    cluster.Log
+	// Steps, if set, gets the record of what every thread did, on a backend that Repeats.
+	Steps *os.File
+	// Watch and Trace, if set, see there what they see on sim: each line that a program
+	// sends or receives, and each message between programs.
+	Watch func(sent bool, line []byte)
+	Trace func(from, to string, message nodes.Message, sent, received time.Duration)
 }
 
 // Services returns a new lin-kv and the like, for the run.

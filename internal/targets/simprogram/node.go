@@ -25,8 +25,9 @@ type node struct {
 	system  *System
 	config  nodes.Config
 	host    sim.Host
-	cmd     *exec.Cmd
-	process *subprocess.Process
+	process Process
+	// tail is the end of its standard error.
+	tail    *stdio.Tail
 	stopped chan struct{}
 	// firstLife says that a failure to start is the set-up's, and no finding.
 	firstLife bool
@@ -63,14 +64,18 @@ func (n *node) spawn() error {
 	}
 	cmd := exec.Command(s.Bin, s.Args...)
 	cmd.Dir = home
-	// Python otherwise orders sets anew in each process, which would spoil a replay.
-	cmd.Env = append(append([]string{"PYTHONHASHSEED=0"}, os.Environ()...), wire.Environment{
+	cmd.Env = append(os.Environ(), wire.Environment{
 		Node: name, DataDir: dataDir(home), Workload: s.Workload, Bug: n.config.Bug, Params: n.config.Params, Epoch: s.began.UnixNano(),
 	}.Variables()...)
-	n.cmd, n.output = cmd, make(chan func(), outputBacklog)
+	if s.Machine != nil {
+		return n.spawnOnMachine(cmd)
+	}
+	// Python otherwise orders sets anew in each process, which would spoil a replay.
+	cmd.Env = append([]string{"PYTHONHASHSEED=0"}, cmd.Env...)
+	n.output = make(chan func(), outputBacklog)
 	log := func(line []byte) { s.Log(name, n.logTime(), string(line)) }
 	heard := make(chan struct{})
-	n.process, err = subprocess.Start(cmd, func(stdout io.Reader) {
+	process, err := subprocess.Start(cmd, func(stdout io.Reader) {
 		defer close(heard)
 		stdio.Listener{
 			Message: func(m stdio.Message) { n.post(func() { n.hear(m) }) },
@@ -80,10 +85,15 @@ func (n *node) spawn() error {
 		}.Listen(stdout)
 	}, log)
 	if err == nil {
-		go n.awaitExit(heard)
+		n.process, n.tail = realProcess{process}, &process.Tail
+		go n.awaitExit(cmd, process.Exited, heard)
 	}
 	return err
 }
+
+type realProcess struct{ *subprocess.Process }
+
+func (p realProcess) Write(line []byte) (int, error) { return p.Input.Write(line) }
 
 // post hands work from the goroutines that read the process to the simulator's.
 func (n *node) post(work func()) {
@@ -105,21 +115,23 @@ func (n *node) logTime() time.Duration {
 }
 
 // awaitExit lets the process's last words, such as a halt, go before its exit.
-func (n *node) awaitExit(heard <-chan struct{}) {
-	<-n.process.Exited
+func (n *node) awaitExit(cmd *exec.Cmd, exited, heard <-chan struct{}) {
+	<-exited
 	select {
 	case <-heard:
 	case <-time.After(lastWordsPatience):
 	}
-	n.post(func() {
-		n.Stop()
-		n.broke(cluster.NodeExit, fmt.Sprintf("exited by itself (%v).", n.cmd.ProcessState))
-	})
+	n.post(func() { n.exited(cmd.ProcessState.String()) })
+}
+
+func (n *node) exited(how string) {
+	n.Stop()
+	n.broke(cluster.NodeExit, "exited by itself ("+how+").")
 }
 
 // broke reports a node that cannot go on. What follows its name is a sentence.
 func (n *node) broke(property, what string) {
-	ending := stdio.Ending(n.process.Tail.String())
+	ending := stdio.Ending(n.tail.String())
 	if n.firstLife && !n.greeted {
 		n.fail(fmt.Errorf("%s never became ready: it %s %s", n.host.ID(), what, ending))
 		return
@@ -168,6 +180,10 @@ func (n *node) Stop() {
 
 func (n *node) SetPaused(paused bool) {
 	if n.system.Lockstep || n.isStopped() {
+		return
+	}
+	if n.system.Machine != nil {
+		n.process.SetPaused(paused)
 		return
 	}
 	until := time.Now()
@@ -221,7 +237,7 @@ func (n *node) deliver(in input) {
 // write ignores a broken pipe, as the process's exit is reported.
 func (n *node) write(line []byte) {
 	n.system.Watch(false, line)
-	if _, err := n.process.Input.Write(line); errors.Is(err, stdio.ErrFull) {
+	if _, err := n.process.Write(line); errors.Is(err, stdio.ErrFull) {
 		n.complain(stdio.Deaf())
 	}
 }

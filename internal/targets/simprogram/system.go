@@ -1,5 +1,5 @@
 // Package simprogram runs a user's program as a node of the simulator: in wall
-// time, or in virtual time if it speaks lockstep.
+// time, or in virtual time if it speaks lockstep or runs on a Machine.
 package simprogram
 
 import (
@@ -26,6 +26,8 @@ type Config struct {
 	// Log and Watch may be nil. Watch sees each line that a node sends or receives.
 	Log   cluster.Log
 	Watch func(sent bool, line []byte)
+	// Machine, if set, runs the processes. It is the simulator's World.
+	Machine Machine
 }
 
 // System starts the program's processes for one run.
@@ -43,7 +45,14 @@ type System struct {
 
 // New returns a system, which must be closed after the simulator.
 func New(ctx context.Context, config Config) (*System, error) {
-	dir, err := os.MkdirTemp("", "faultline-sim-")
+	var dir string
+	var err error
+	began := time.Now()
+	if config.Machine != nil {
+		dir, began = config.Machine.Dir(), config.Machine.Epoch()
+	} else {
+		dir, err = os.MkdirTemp("", "faultline-sim-")
+	}
 	if config.Log == nil {
 		config.Log = func(string, time.Duration, string) {}
 	}
@@ -52,7 +61,7 @@ func New(ctx context.Context, config Config) (*System, error) {
 	}
 	return &System{
 		Config: config, calls: stdio.Calls{Dialect: wire.Dialect(config.Workload)},
-		ctx: ctx, dir: dir, began: time.Now(), homes: map[string]string{}, told: map[stdio.ProblemKind]bool{},
+		ctx: ctx, dir: dir, began: began, homes: map[string]string{}, told: map[stdio.ProblemKind]bool{},
 	}, err
 }
 
