@@ -114,8 +114,11 @@ func (d database) behaves() {
 	if err := d.rig("register", "", d.port).Probe(d.t.Context()); err == nil || !strings.Contains(err.Error(), "an earlier run") {
 		d.t.Errorf("a table with rows gave %v", err)
 	}
-	d.sql("DROP TABLE faultline")
 	r.AwaitReady()
+	d.sql("DROP TABLE faultline")
+	if err := r.Probe(d.t.Context()); err == nil {
+		d.t.Error("a server that cannot read the table is ready")
+	}
 	r.Gives(clientstest.Op("read", "1", ""), history.Fail, "exist") // a lost table is not made again
 	d.rig("set", "", d.port).AwaitReady()
 	d.fresh("set").ActsAsSet()

@@ -20,9 +20,9 @@ type session struct {
 }
 
 // ask runs one statement outside a transaction.
-func (s *session) ask(ctx context.Context, statement string) (Result, error) {
+func (s *session) ask(ctx context.Context, statement string, values ...string) (Result, error) {
 	defer client.Interruptible(ctx, s.raw)()
-	return s.conn.Query(statement)
+	return s.conn.Query(statement, values...)
 }
 
 func (s *session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {

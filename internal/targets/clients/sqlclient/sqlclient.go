@@ -156,7 +156,7 @@ func (p *protocol) Open(ctx context.Context) (client.Session, error) {
 	return nil, fmt.Errorf("found no primary; on %s: %w", self.Name, own)
 }
 
-// Probe makes the table, and succeeds once the node's own server has it. A replica
+// Probe makes the table, and succeeds once the node's own server can read it. A replica
 // that lacked it could take over without it.
 func (p *protocol) Probe(ctx context.Context) error {
 	own, err := p.connect(ctx, p.target.Values.Self)
@@ -165,7 +165,9 @@ func (p *protocol) Probe(ctx context.Context) error {
 	}
 	defer own.Close()
 	if p.prepared.Load() {
-		return nil
+		// A server may accept connections and serve nothing, as Galera does outside the quorum.
+		_, err := own.ask(ctx, p.sql.Get, "")
+		return err
 	}
 	if err := p.prepare(ctx); err != nil {
 		return err
