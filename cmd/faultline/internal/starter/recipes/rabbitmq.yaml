@@ -27,7 +27,7 @@ server:
     RABBITMQ_LOG_BASE: '{{dir}}'
     RABBITMQ_LOGS: '-'
     # The nodes share one machine, so each gets one scheduler, which must not spin.
-    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: +S 1:1 +sbwt none +sbwtdcpu none +sbwtdio none -setcookie test
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: +S 1:1 +SDio 1 +sbwt none +sbwtdcpu none +sbwtdio none -setcookie test
   config:
     plugins: '[].'
     rabbitmq.conf: |
@@ -36,7 +36,6 @@ server:
       {{each "cluster_formation.classic_config.nodes.{number} = rabbit@{node}" "\n"}}
       # A twelfth of the default, so that a partition is noticed within a short run.
       net_ticktime = 5
-      cluster_partition_handling = pause_minority
   setup:
     - ls /usr/lib/rabbitmq/bin/rabbitmq-server || { echo 'RabbitMQ is missing; sudo apt install rabbitmq-server python3-pika'; exit 1; }
   start: /usr/lib/rabbitmq/bin/rabbitmq-server
