@@ -3,6 +3,7 @@ package campaign
 import (
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/faultline/faultline/checkers"
@@ -80,7 +81,7 @@ func TestFailuresOfAnUnvariedBaselineRunAgainAsTheyWere(t *testing.T) {
 	options.Baseline = before.Dir
 	repeated := 0
 	for _, e := range journalOf(t, mustRun(t, options).Dir) {
-		if e.Seed == 11 != (e.Conditions != nil) {
+		if e.Seed == 11 != slices.ContainsFunc(e.Conditions, func(c string) bool { return strings.HasPrefix(c, "load=") }) {
 			t.Errorf("got %+v", e)
 		}
 		if e.Seed < 11 && e.Verdict == checkers.Invalid {

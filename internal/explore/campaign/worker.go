@@ -166,7 +166,9 @@ func (w workbench) run(ctx context.Context, t task) (entry, error) {
 	defer cancel()
 	record, err := execute.Execute(ctx, plan, options)
 	e := entryOf(t.job, record.Run)
-	e.Conditions = plan.Conditions
+	if e.Conditions = plan.Conditions; e.Conditions == nil {
+		e.Conditions = plan.FaultConditions()
+	}
 	if ctx.Err() != nil && !isFull(err) && (err != nil || e.Verdict == checkers.Unknown) {
 		e.Verdict, e.Message, err = checkers.Unknown, overLimit(t.Limit), nil
 	}

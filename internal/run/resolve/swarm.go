@@ -52,11 +52,16 @@ func resolveSwarm(test spec.Test, parts Parts) (*Plan, error) {
 		// The user asked for none of this, so choices that do not fit the test are dropped, not refused.
 		plan, s.conditions = usual, nil
 	}
-	for _, kind := range plan.Test.Faults {
-		s.conditions = append(s.conditions, faultCondition+string(kind))
-	}
-	plan.Conditions = s.conditions
+	plan.Conditions = append(s.conditions, plan.FaultConditions()...)
 	return plan, nil
+}
+
+// FaultConditions names the kinds of fault that are on. A built-in system's seed chooses among them even with no swarm.
+func (p *Plan) FaultConditions() (conditions []string) {
+	for _, kind := range p.Test.Faults {
+		conditions = append(conditions, faultCondition+string(kind))
+	}
+	return conditions
 }
 
 // Varies reports whether some seed of the plan's test gives another run than it would without a swarm.
