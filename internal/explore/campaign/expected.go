@@ -54,11 +54,15 @@ func (e *Expected) UnmarshalJSON(data []byte) error {
 }
 
 func (e Expected) matches(g outcome.Group) bool {
-	fits := func(wanted, found string) bool { return wanted == "" || text.Fold(wanted) == text.Fold(found) }
 	excused := !g.Held && !isMisbehaviour(g.Property)
+	return e.names(g) && (e.Assumptions == "" || excused == (e.Assumptions == "broken"))
+}
+
+// names reports whether a group fits in all but its assumptions.
+func (e Expected) names(g outcome.Group) bool {
+	fits := func(wanted, found string) bool { return wanted == "" || text.Fold(wanted) == text.Fold(found) }
 	return fits(e.System, g.System) && fits(e.Bug, cmp.Or(g.Bug, noBug)) &&
-		(fits(e.Property, g.Property) || fits(e.Property, g.Anomaly)) && fits(e.Anomaly, cmp.Or(g.Anomaly, g.Property)) &&
-		(e.Assumptions == "" || excused == (e.Assumptions == "broken"))
+		(fits(e.Property, g.Property) || fits(e.Property, g.Anomaly)) && fits(e.Anomaly, cmp.Or(g.Anomaly, g.Property))
 }
 
 func (e Expected) String() string {
@@ -77,13 +81,19 @@ func isMisbehaviour(property string) bool {
 // expect marks the groups that are expected, and warns of entries that match too little or too much.
 func (t *tally) expect(c *outcome.Campaign) {
 	for _, expected := range t.Expected {
-		bugs := map[string]bool{}
+		bugs, inexcusable := map[string]bool{}, ""
 		for i := range c.Groups {
-			if g := &c.Groups[i]; g.Status != outcome.Gone && expected.matches(*g) {
+			switch g := &c.Groups[i]; {
+			case g.Status == outcome.Gone:
+			case expected.matches(*g):
 				bugs[cmp.Or(g.Bug, noBug)], g.Expected, g.Note = true, true, cmp.Or(g.Note, expected.Note)
+			case expected.Assumptions == "broken" && !g.Held && expected.names(*g):
+				inexcusable = g.Property
 			}
 		}
-		if len(bugs) == 0 && c.Finished && c.Shard == "" {
+		if inexcusable != "" {
+			c.Warnings = append(c.Warnings, fmt.Sprintf("a broken assumption does not excuse %s; if that failure is known, expect it by its property alone", inexcusable))
+		} else if len(bugs) == 0 && c.Finished && c.Shard == "" {
 			c.Warnings = append(c.Warnings, fmt.Sprintf("the expected failure %q did not occur", expected))
 		}
 		if len(bugs) > 1 && expected.Assumptions != "broken" {

@@ -84,16 +84,14 @@ func (r *register) plainestOverwriter(observer, writer, fallback int32) int32 {
 
 func (r *register) stale(observer, writer, later int32) checkers.Violation {
 	later = r.plainestOverwriter(observer, writer, later)
-	origin, source := "the register had held its initial value", none
+	why, source := fmt.Sprintf("that is the initial value, and %s had completed before it began", r.describe(later)), none
 	if writer != none {
-		origin = r.describe(writer) + " had completed"
+		why = fmt.Sprintf("before it began, %s had completed, and after that %s had run and completed", r.describe(writer), r.describe(later))
 	}
 	if a := r.accesses[later]; a.to == none {
 		source = r.writerBefore(a.from, a.end)
 	}
-	v := r.violation("stale-read", []int32{observer, writer, later, source},
-		"%s, which was stale: before it began, %s, and after that %s had run and completed",
-		r.observed(observer), origin, r.describe(later))
+	v := r.violation("stale-read", []int32{observer, writer, later, source}, "%s, which was stale: %s", r.observed(observer), why)
 	v.Details["returned"], v.Details["expected"] = r.values[r.accesses[observer].from], r.values[r.accesses[later].leaves()]
 	return v
 }
