@@ -39,6 +39,9 @@ func brokenPromise(p *resolve.Plan, ops []history.Op, run outcome.Run) []checker
 	if !run.Unrecovered() || !p.PromisesRecovery() || !p.Params.Has(resolve.Recovery.Name) && len(run.Broken()) > 0 {
 		return nil
 	}
+	if r := run.Recovery; len(r.Failed) > 0 && r.LastSuccess == 0 && !p.Params.Has(resolve.Recovery.Name) {
+		return nil // a built-in system promises to serve again, which says nothing of an operation that it never offered
+	}
 	// The witness is the last attempt or, where there was nobody to ask, the last node to go.
 	var witness []int
 	for _, op := range slices.Backward(ops) {
