@@ -21,6 +21,9 @@ type Config struct {
 	Executable string
 	// Nodes is the most hosts that the run needs at one time.
 	Nodes int
+	// Founders are the nodes that the run begins with. Their hosts are added side by
+	// side, so a backend whose hosts or addresses have an order takes it from this list.
+	Founders []string
 	// Spares is how many more would help: with one, a newcomer need not wait until
 	// a departed node's host is free.
 	Spares int

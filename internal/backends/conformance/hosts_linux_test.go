@@ -125,6 +125,9 @@ func TestANodeHasItsUserItsFoldersAndItsPeersNames(t *testing.T) {
 	try := func(t *testing.T, s site, ordinary bool) {
 		facts := s.facts(t, test, ordinary)
 		peer := facts["n1"]["self"][0] + " n1"
+		if s.on != spec.OnDocker && facts["n1"]["self"][0] > facts["n2"]["self"][0] {
+			t.Errorf("the founders did not get the hosts in order: n1 is %s", facts["n1"]["self"][0])
+		}
 		expectFacts(t, facts["n2"], map[string]string{
 			"user": "daemon|daemon", "peer": peer + "|" + peer, "tmp": "|n2", "db": "|n2", "greeting": "hello|hello", "restarted": "false|true",
 		})

@@ -76,7 +76,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	c.hosts, err = config.Open(ctx, backend.Config{
 		RunID: c.runID(), Executable: config.Executable, Nodes: max(config.MostNodes, len(config.Founders)),
 		Spares: config.Spares, Uploads: config.System.Uploads, Say: config.Say, Disks: config.Disks.Mount,
-		Roles: roles, RoleOf: func(node string) *backend.Role { return &system.RoleOf(node).Role },
+		Founders: config.Founders, Roles: roles, RoleOf: func(node string) *backend.Role { return &system.RoleOf(node).Role },
 	})
 	if err != nil {
 		return nil, c.hideError(err)

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -38,7 +39,9 @@ type hosts struct {
 
 	mu     sync.Mutex
 	socket *net.UnixConn
-	last   uint16
+	// Hosts have numbers from 1: first the founders, in order, and then up to last the newcomers.
+	founders []string
+	last     uint16
 }
 
 // Open starts a hub. It is a backend.Opener.
@@ -47,7 +50,7 @@ func Open(_ context.Context, config backend.Config) (backend.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &hosts{paths: map[string]string{}}
+	h := &hosts{paths: map[string]string{}, founders: config.Founders, last: uint16(len(config.Founders))}
 	for _, upload := range config.Uploads {
 		h.paths[upload.Path] = upload.Path
 	}
@@ -160,7 +163,7 @@ func (h *hosts) ask(number uint16, stream *os.File) error {
 	return h.await()
 }
 
-func (h *hosts) Add(context.Context, string) (backend.Host, error) {
+func (h *hosts) Add(_ context.Context, node string) (backend.Host, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.last == maxHosts {
@@ -171,8 +174,11 @@ func (h *hosts) Add(context.Context, string) (backend.Host, error) {
 		return backend.Host{}, err
 	}
 	defer theirs.Close()
-	h.last++
-	number := h.last
+	number := uint16(slices.Index(h.founders, node) + 1)
+	if number == 0 {
+		h.last++
+		number = h.last
+	}
 	if err := h.ask(number, theirs); err != nil {
 		ours.Close()
 		return backend.Host{}, err

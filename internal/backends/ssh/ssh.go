@@ -51,6 +51,7 @@ type pool struct {
 	dialer     *dialer
 	hosts      []*host
 	sparePorts []uint16
+	founders   []string
 
 	mu     sync.Mutex
 	free   []*host // the longest free first, so that late packets have died away
@@ -77,7 +78,7 @@ func Opener(settings *spec.SSH) backend.Opener {
 		if len(settings.Hosts) < config.Nodes {
 			return nil, spec.Errorf("ssh.hosts", "the test needs %d hosts, one for each node that runs at one time, and has %d", config.Nodes, len(settings.Hosts))
 		}
-		p := &pool{dialer: d, hosts: make([]*host, min(len(settings.Hosts), config.Nodes+config.Spares))}
+		p := &pool{dialer: d, founders: config.Founders, hosts: make([]*host, min(len(settings.Hosts), config.Nodes+config.Spares))}
 		if err := p.open(ctx, config); err != nil {
 			_ = p.Close() // the first error says more
 			if ctx.Err() != nil {
@@ -205,8 +206,8 @@ func cannotRun(agent deploy.Program, err error) error {
 	return fmt.Errorf("faultline cannot run there: %w", err)
 }
 
-func (p *pool) Add(ctx context.Context, _ string) (backend.Host, error) {
-	h, number, err := p.take()
+func (p *pool) Add(ctx context.Context, node string) (backend.Host, error) {
+	h, number, err := p.take(node)
 	if err != nil {
 		return backend.Host{}, err
 	}
@@ -228,7 +229,8 @@ func (p *pool) Add(ctx context.Context, _ string) (backend.Host, error) {
 	}, nil
 }
 
-func (p *pool) take() (*host, int, error) {
+// take gives the first founder the first host listed, and so on.
+func (p *pool) take(node string) (*host, int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
@@ -238,7 +240,10 @@ func (p *pool) take() (*host, int, error) {
 		return nil, 0, fmt.Errorf("%w; the test has %d", backend.ErrFull, len(p.hosts))
 	}
 	h := p.free[0]
-	p.free = p.free[1:]
+	if i := slices.Index(p.founders, node); i >= 0 && slices.Contains(p.free, p.hosts[i]) {
+		h = p.hosts[i]
+	}
+	p.free = slices.DeleteFunc(p.free, func(other *host) bool { return other == h })
 	p.nodes++
 	return h, p.nodes, nil
 }
