@@ -17,6 +17,8 @@ import (
 
 const (
 	maxOutputBytes = 1 << 20
+	// quotedCommandBytes keeps a long script from burying the reason why it failed.
+	quotedCommandBytes = 160
 	// outputPatience is how long a command's children may keep its output open.
 	outputPatience = 500 * time.Millisecond
 )
@@ -90,9 +92,9 @@ func (a *agent) run(ctx context.Context, process Process) (string, error) {
 	} else {
 		stop := context.AfterFunc(ctx, func() { a.tree.killGroup(pid) })
 		if status := <-exit; !stop() {
-			err = fmt.Errorf("`%s` was killed: %w", text.ShellWords(process.Argv...), context.Cause(ctx))
+			err = fmt.Errorf("`%s` was killed: %w", text.Shorten(text.ShellWords(process.Argv...), quotedCommandBytes), context.Cause(ctx))
 		} else if status != 0 {
-			err = fmt.Errorf("`%s` %s", text.ShellWords(process.Argv...), describeExit(status))
+			err = fmt.Errorf("`%s` %s", text.Shorten(text.ShellWords(process.Argv...), quotedCommandBytes), describeExit(status))
 		}
 	}
 	output := stdout.finish()

@@ -21,6 +21,8 @@ const (
 	quotedBytes = 400
 	// mostEarlierLines bounds the errors that are quoted from before the log's end.
 	mostEarlierLines = 5
+	// lastWords is how near the end a mere warning must be to count as the cause.
+	lastWords = 3
 )
 
 // A rule recognises one cause in a line that has been put in lower case.
@@ -37,6 +39,8 @@ var rules = sync.OnceValue(func() (all []rule) {
 			"The server refuses to run as root; say whom it runs as, with `user: NAME`."},
 		{`error while loading shared librar|\bglibc_[\d.]+' not found`,
 			"A library that the program needs is missing on the host."},
+		{`flag provided but not defined|\b(unknown|unrecogni[sz]ed|invalid|illegal) (\w+ )?(option|flag|argument|variable|parameter|directive)s?(:| ['"-])`,
+			"The program does not know one of its arguments or settings."},
 		{`address already in use|eaddrinuse`,
 			"Another of the node's processes has that port, or on ssh, another program on the host."},
 		{`cannot assign requested address|eaddrnotavail`,
@@ -76,7 +80,9 @@ type Finding struct {
 	HasErrors bool
 	// earlier are such lines that the end of the log leaves out.
 	earlier []string
-	end     string
+	// first is the first line of a long log with no such line: a usage text follows its complaint.
+	first string
+	end   string
 }
 
 // Read searches a log.
@@ -84,14 +90,17 @@ func Read(log string) Finding {
 	var tail stdio.Tail
 	_, _ = io.WriteString(&tail, log)
 	found, best := Finding{end: tail.String()}, len(rules())
-	for line := range strings.Lines(log) {
+	lines := slices.Collect(strings.Lines(strings.TrimSpace(log)))
+	for i, line := range lines {
 		lower := strings.ToLower(strings.TrimSpace(line))
-		if harmless().MatchString(lower) {
-			continue
-		}
 		quoted := text.Printable(text.Shorten(strings.TrimRight(line, "\r\n"), quotedBytes))
 		matched := slices.IndexFunc(rules(), func(r rule) bool { return r.pattern.MatchString(lower) })
-		if matched < 0 && !errorWords().MatchString(lower) {
+		if harmless().MatchString(lower) {
+			// Some programs give the cause as a warning, and then only say that they give up.
+			if matched < 0 || len(lines)-i > lastWords || !errorWords().MatchString(strings.ToLower(strings.Join(lines[i+1:], ""))) {
+				continue
+			}
+		} else if matched < 0 && !errorWords().MatchString(lower) {
 			continue
 		}
 		if found.HasErrors = true; matched >= 0 && matched < best {
@@ -99,6 +108,11 @@ func Read(log string) Finding {
 		}
 		if len(found.earlier) < mostEarlierLines && !strings.Contains(found.end, quoted) && !slices.Contains(found.earlier, quoted) {
 			found.earlier = append(found.earlier, quoted)
+		}
+	}
+	if !found.HasErrors && len(lines) > 0 {
+		if first := text.Printable(text.Shorten(strings.TrimSpace(lines[0]), quotedBytes)); !strings.Contains(found.end, first) {
+			found.first = first
 		}
 	}
 	return found
@@ -121,6 +135,9 @@ func (f Finding) Explain(headline string) string {
 	}
 	if len(f.earlier) > 0 {
 		report.WriteString("The first errors in its log are:\n    " + strings.Join(f.earlier, "\n    ") + "\n")
+	}
+	if f.first != "" {
+		report.WriteString("Its log begins:\n    " + f.first + "\n")
 	}
 	return report.String() + stdio.Ending(f.end)
 }

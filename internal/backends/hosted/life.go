@@ -175,6 +175,9 @@ func (n *Node) exited(exit agent.Event) {
 	case exit.Forked && found.Line == "":
 		found.Advice = "It left processes running. If that is how it starts, set `daemon: true`."
 	}
+	if exit.Clean && !exit.Forked && found.Advice == "" {
+		found.Advice = n.Role().CleanExitAdvice
+	}
 	message := found.Explain(headline)
 	n.end(errors.New(message), cluster.Event{Kind: cluster.Broke, F: property, Text: message})
 }

@@ -37,6 +37,8 @@ type Role struct {
 	backend.Role
 	// Files and LogPatterns are as in System.
 	Files, LogPatterns []string
+	// CleanExitAdvice, if set, is told to the user when a node exits with status 0.
+	CleanExitAdvice string
 }
 
 func (s System) withOneRole() System {

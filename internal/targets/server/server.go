@@ -88,6 +88,9 @@ func (s *server) prepareRole(described spec.Role) (*role, error) {
 	founders := len(described.NodeNames())
 	r := &role{Role: described, files: map[string]templatedFile{}, started: newMilestone(founders), ready: newMilestone(founders)}
 	r.hosted.User, r.hosted.Private, r.hosted.LogPatterns = r.User, plain(r.Private), plain(r.LogPatterns)
+	if r.Name != "" {
+		r.hosted.CleanExitAdvice = "If it is meant to run once, give the role " + r.Name + " `job: true`."
+	}
 	if r.TakesClients() {
 		if err := clients.Check(*r.Client, s.test.Workload); err != nil {
 			return nil, r.blameClient(err)
