@@ -8,29 +8,30 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/relay"
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
+// An outcome is what a change did to one node, for the history.
+type outcome struct {
+	// hit says what a crash or a disk fault met, and missed why a fault did nothing.
+	hit, missed string
+	files       []nemesis.FileEffect
+}
+
 // Apply implements cluster.Cluster.
 func (c *Cluster) Apply(change cluster.Change) {
+	applied := cluster.Event{Kind: cluster.Applied, ID: change.ID}
 	var results []<-chan error
-	var traffic map[nemesis.Pair]int
 	if change.Action == cluster.SetNetwork {
-		results = append(results, c.rewiring.add(&c.work, func() error {
-			c.mu.Lock()
-			c.network = change.Network
-			c.mu.Unlock()
-			err := c.rewire()
-			traffic = c.meter.takeTraffic()
+		results = append(results, c.rewiring.add(&c.work, func() (err error) {
+			applied.Traffic, err = c.setNetwork(change.Network)
 			return err
 		}))
 	}
-	// missed holds, for each node, why a fault did nothing there.
-	missed := make([]string, len(change.Nodes))
-	hits := make([]string, len(change.Nodes))
-	files := make([][]nemesis.FileEffect, len(change.Nodes))
+	outcomes := make([]outcome, len(change.Nodes))
 	for i, name := range change.Nodes {
 		n := c.find(name)
 		if change.Action == cluster.Add && n == nil {
@@ -38,37 +39,59 @@ func (c *Cluster) Apply(change cluster.Change) {
 		}
 		if n != nil {
 			results = append(results, n.changes.add(&c.work, func() (err error) {
-				if actsOnDisk(change) {
-					hits[i], files[i], err = n.applyToDisk(c.ctx, change)
-					return err
-				}
-				if hits[i], err = n.awaitAim(c.ctx, change); err != nil {
-					return err
-				}
-				err = n.apply(c.ctx, change)
-				if miss, ok := errors.AsType[*Missed](err); ok {
-					missed[i], err = "on "+name+": "+miss.Why, nil
-				}
+				outcomes[i], err = n.undergo(c.ctx, change)
 				return err
 			}))
 		}
 	}
 	c.work.Go(func() {
-		applied := cluster.Event{Kind: cluster.Applied, ID: change.ID}
 		for _, result := range results {
 			applied.Err = cmp.Or(applied.Err, <-result)
 		}
-		applied.Traffic, applied.Value = traffic, account(change.Nodes, files)
 		switch change.Action {
 		case cluster.FindLeader:
 			applied.Node, applied.Text = c.findLeader()
 		case cluster.CheckReady:
 			applied.Text = c.findUnready(change.Nodes)
 		default:
-			applied.Text = cmp.Or(describeHits(change.Nodes, hits), cmp.Or(missed...))
+			applied.Text, applied.Value = summarise(change.Nodes, outcomes)
 		}
 		c.emit(applied)
 	})
+}
+
+// setNetwork returns the traffic that met the faults which were in force until now.
+func (c *Cluster) setNetwork(network nemesis.Network) (map[nemesis.Pair]int, error) {
+	c.mu.Lock()
+	c.network = network
+	c.mu.Unlock()
+	err := c.rewire()
+	return c.meter.takeTraffic(), err
+}
+
+func (n *Node) undergo(ctx context.Context, change cluster.Change) (o outcome, err error) {
+	if actsOnDisk(change) {
+		o.hit, o.files, err = n.applyToDisk(ctx, change)
+		return o, err
+	}
+	if o.hit, err = n.awaitAim(ctx, change); err != nil {
+		return o, err
+	}
+	err = n.apply(ctx, change)
+	if miss, ok := errors.AsType[*Missed](err); ok {
+		o.missed, err = "on "+n.Name+": "+miss.Why, nil
+	}
+	return o, err
+}
+
+// summarise returns the Text and the Value of an Applied event.
+func summarise(nodes []string, outcomes []outcome) (string, history.Value) {
+	var hits, missed []string
+	var files [][]nemesis.FileEffect
+	for _, o := range outcomes {
+		hits, missed, files = append(hits, o.hit), append(missed, o.missed), append(files, o.files)
+	}
+	return cmp.Or(describeHits(nodes, hits), cmp.Or(missed...)), account(nodes, files)
 }
 
 // Missed is the error of a fault that did nothing on a node. Unlike other errors it
