@@ -13,7 +13,6 @@ import (
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/nemesis"
-	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/workloads"
 )
@@ -99,7 +98,7 @@ var reaches = map[nemesis.Shape][][]int{
 	nemesis.OneWay:   {{0, 4, 4, 4, 4}, {1, 1, 4, 4, 4}, {2, 2, 2, 4, 4}, {3, 3, 3, 3, 4}},
 }
 
-func (r *rig) namedCut(t *testing.T, shape nemesis.Shape, line outcome.FaultLine) links {
+func (r *rig) namedCut(t *testing.T, shape nemesis.Shape, line nemesis.Line) links {
 	var degrees []int
 	for _, from := range r.names {
 		degrees = append(degrees, len(r.names)-1-len(line.Links[from]))
@@ -136,7 +135,7 @@ func (r *rig) testPartition(t *testing.T, shape nemesis.Shape) {
 		switch {
 		case cuts == 0 || !strings.HasSuffix(op.F, "-partition"):
 		case op.F == "start-partition":
-			var line outcome.FaultLine
+			var line nemesis.Line
 			check(t, op.Value.Decode(&line))
 			held = r.expectCut(t, r.namedCut(t, shape, line))
 		default:
