@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -68,8 +69,9 @@ func (d *drafter) note(format string, args ...any) {
 }
 
 func (d *drafter) chooseServices() {
-	line := func(name string) int { return d.main.lines["services."+name] }
-	for _, name := range slices.SortedFunc(maps.Keys(d.Services), func(a, b string) int { return cmp.Or(line(a)-line(b), cmp.Compare(a, b)) }) {
+	// Services from other files come after the main file's.
+	line := func(name string) int { return cmp.Or(d.main.lines["services."+name], math.MaxInt) }
+	for _, name := range slices.SortedFunc(maps.Keys(d.Services), func(a, b string) int { return cmp.Or(cmp.Compare(line(a), line(b)), cmp.Compare(a, b)) }) {
 		switch s := d.Services[name]; {
 		case !d.isEnabled(s):
 			d.note("left out the service %s, whose profile is not in COMPOSE_PROFILES: %s", name, strings.Join(s.Profiles, ", "))

@@ -202,7 +202,7 @@ func TestAMistakeIsBlamedOnTheComposeFile(t *testing.T) {
 		"":                                "compose.yaml: this is not a Compose file",
 		"name: x":                         "has no services",
 		"services:\n  a: [\n":             "compose.yaml:2: not valid YAML",
-		"services:\n  a:\n    imag: x":    "compose.yaml:2: services.a additional properties 'imag'",
+		"services:\n  a:\n    imag: x":    "compose.yaml:3: services.a.imag is not a key",
 		"services:\n  a:\n    user: x":    "compose.yaml:2: service a: it has neither an image nor a build",
 		"services:\n  a: {build: ./gone}": "which is not a folder here",
 		"services:\n  a: {image: x, depends_on: [b]}":                                   `depends on "b", which is not a service`,

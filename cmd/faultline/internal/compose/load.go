@@ -53,7 +53,9 @@ func (r *reader) load(path string) (p project, err error) {
 	details.Environment = r.variables
 	merged, err := r.merge(details)
 	if err != nil {
-		return p, r.main.blame("", errors.New(strings.TrimPrefix(strings.TrimSpace(err.Error()), "validating "+path+": ")))
+		message := strings.TrimPrefix(strings.TrimSpace(err.Error()), "validating "+path+": ")
+		message = strings.Replace(message, " false schema", " is not a key that Compose knows", 1) // the schema library's words for that
+		return p, r.main.blame("", errors.New(message))
 	}
 	return r.decodeProject(merged)
 }
