@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -119,7 +120,8 @@ func outputPipe() (r, w *os.File, err error) {
 
 // command prepares a process to start in the node's folder, as the node's user.
 func (a *agent) command(process Process) (*exec.Cmd, error) {
-	cmd := exec.Command(process.Argv[0], process.Argv[1:]...)
+	cmd := exec.Command(onOwnPath(process), process.Argv[1:]...)
+	cmd.Args[0] = process.Argv[0]
 	cmd.Dir, cmd.SysProcAttr = cmp.Or(process.Dir, a.folder.work), &syscall.SysProcAttr{}
 	if err := makeDirs(cmd.Dir); err != nil { // Docker too makes a missing one
 		return nil, err
@@ -138,6 +140,22 @@ func (a *agent) command(process Process) (*exec.Cmd, error) {
 	}
 	_, err := stdio.FindProgram(path)
 	return cmd, err
+}
+
+// onOwnPath finds a process's program on the PATH that its Env sets, as a shell or
+// Docker would. Failing that it returns the name, to be looked for on the agent's PATH.
+func onOwnPath(process Process) string {
+	name := process.Argv[0]
+	for _, variable := range process.Env {
+		if folders, isPath := strings.CutPrefix(variable, "PATH="); isPath && !strings.Contains(name, "/") {
+			for _, folder := range filepath.SplitList(folders) {
+				if found, err := exec.LookPath(filepath.Join(folder, name)); err == nil && filepath.IsAbs(folder) {
+					return found
+				}
+			}
+		}
+	}
+	return name
 }
 
 func cannotRun(process Process, err error) error {

@@ -107,6 +107,16 @@ func TestCommands(t *testing.T) {
 	}
 }
 
+func TestAProgramIsFoundOnThePathThatTheTestSets(t *testing.T) {
+	h, dir := connect(t), t.TempDir()
+	must(t, os.WriteFile(dir+"/echo", []byte("#!/bin/sh\necho mine\n"), 0o755))
+	for path, want := range map[string]string{"/missing:" + dir: "mine\n", "/missing": "the host's\n"} {
+		if got, err := h.Run(t.Context(), agent.Process{Argv: []string{"echo", "the host's"}, Env: []string{"PATH=" + path}}); got != want {
+			t.Errorf("with PATH=%s it printed %q (%v)", path, got, err)
+		}
+	}
+}
+
 func TestFilesStayInTheWorkingFolder(t *testing.T) {
 	h, outside := connect(t), t.TempDir()
 	must(t, os.Symlink(outside, h.Place.WorkDir+"/upload"))

@@ -33,8 +33,9 @@ func (s *server) findUploads(r *role) error {
 	if r.TakesFaults() {
 		maps.Copy(commands, customCommands(s.test))
 	}
-	// On local nothing is uploaded, so a missing program is certain, unless an earlier command installs it.
-	mustExist := s.test.On == spec.OnLocal && len(r.Setup)+len(r.Install) == 0
+	// On local nothing is uploaded, so a missing program is certain, unless an earlier
+	// command installs it or the test has a PATH of its own.
+	mustExist := s.test.On == spec.OnLocal && len(r.Setup)+len(r.Install) == 0 && r.Env["PATH"] == ""
 	r.hosted.Uploads, err = withPrograms(uploads, commands, mustExist)
 	return err
 }
