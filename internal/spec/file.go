@@ -56,7 +56,7 @@ func Marshal[T any](value T) ([]byte, error) {
 }
 
 func parseFile(path string) (*yaml.Node, error) {
-	data, err := readText(path)
+	data, err := ReadYAML(path)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func parseFile(path string) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, syntaxError(path, data, err)
+			return nil, SyntaxError(path, data, err)
 		case isNull(document.Content[0]):
 		case root != nil:
 			return nil, &Error{File: path, Line: document.Line, Err: errors.New("a second YAML document begins here; a file holds one")}
@@ -79,7 +79,8 @@ func parseFile(path string) (*yaml.Node, error) {
 	}
 }
 
-func readText(path string) ([]byte, error) {
+// ReadYAML returns a YAML file's text as UTF-8, and refuses what pasting it may have spoiled.
+func ReadYAML(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	var data []byte
 	if err == nil {
@@ -124,7 +125,8 @@ var (
 	tabIndent         = regexp.MustCompile(`(?m)^ *\t+ *[^\s#]`)
 )
 
-func syntaxError(path string, data []byte, err error) error {
+// SyntaxError gives the YAML library's error its file and line.
+func SyntaxError(path string, data []byte, err error) error {
 	message, line := strings.TrimPrefix(err.Error(), "yaml: "), 1
 	if match := yamlErrorLine.FindStringSubmatch(message); match != nil {
 		line, _ = strconv.Atoi(match[1])

@@ -55,9 +55,13 @@ func (r *run) build(ctx context.Context, build *backend.Build, name string) erro
 	var output stdio.Tail
 	cmd.Args, cmd.Stdout, cmd.Stderr = append(cmd.Args, "--", build.Context), &output, &output
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, 5*time.Second
-	r.config.Say("building " + build.Context)
+	what := build.Context
+	if build.Dockerfile != "" {
+		what += " with " + build.Dockerfile
+	}
+	r.config.Say("building " + what)
 	if err := cmd.Run(); err != nil {
-		return cmp.Or(context.Cause(ctx), fmt.Errorf("cannot build %s; docker build ended with:\n%s", build.Context, &output))
+		return cmp.Or(context.Cause(ctx), fmt.Errorf("cannot build %s; docker build ended with:\n%s", what, &output))
 	}
 	return nil
 }

@@ -127,6 +127,7 @@ services:
   a:
     image: x:${FAULTLINE_NOT_SET}
     privileged: true
+    command: "serve\_--fast"
     ulimits: {nofile: 10}
     deploy: {resources: {limits: {memory: 1G}}}
     networks: {back: {ipv4_address: 192.0.2.5}}
@@ -145,6 +146,7 @@ secrets: {outside: {external: true}}
 	wants := []string{
 		"a: left out privileged, ulimits, deploy.resources, networks.back.ipv4_address", "/var/run/docker.sock", "tmpfs at /run", "secret outside",
 		"sharing of the volume shared", "what the volume shared holds", "service none", "service debug", "networks back, default", "FAULTLINE_NOT_SET", "FAULTLINE_ONLY_NAMED",
+		"no-break space",
 	}
 	expectText(t, notes, wants...)
 	expectText(t, written, wants...)
@@ -200,6 +202,7 @@ services:
 func TestAMistakeIsBlamedOnTheComposeFile(t *testing.T) {
 	for content, want := range map[string]string{
 		"":                                "compose.yaml: this is not a Compose file",
+		"services:\n\ta: {}":              "compose.yaml:2: not valid YAML: this line is indented with a tab",
 		"name: x":                         "has no services",
 		"services:\n  a: [\n":             "compose.yaml:2: not valid YAML",
 		"services:\n  a:\n    imag: x":    "compose.yaml:3: services.a.imag is not a key",

@@ -47,6 +47,9 @@ func (d *drafter) noteWrittenSecret(name string) {
 
 func (d *drafter) words(command types.ShellCommand) (words []spec.Template) {
 	for _, word := range command {
+		if strings.Contains(word, "\u00a0") {
+			d.note("%q is one word: it holds a no-break space, as text copied from a web page does", word)
+		}
 		words = append(words, d.template(word))
 	}
 	return words

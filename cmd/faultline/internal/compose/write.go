@@ -14,7 +14,7 @@ import (
 const settings = `
 on: docker
 workload: register # ` + "`faultline list`" + ` shows the others
-faults: [partition, crash] # also pause, delay, loss, duplicate, reorder and clock
+faults: [partition, crash] # also pause, delay, clock, power-loss and more
 duration: 30s
 `
 
@@ -29,6 +29,7 @@ const clientHeading = `
   # Say how clients speak to a node, in one of these ways:
   # client: etcd
   # client: {redis: {port: %[1]s}}
+  # client: {postgres: {port: %[1]s, password: '{{env "PASSWORD"}}'}} # or mysql
   # client: {program: {bin: ./client.py, port: %[1]s}}
   # client:
   #   http:
