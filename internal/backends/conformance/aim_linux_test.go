@@ -35,22 +35,6 @@ func (p *Probe) Size(path string, size *int64) error {
 	return nil
 }
 
-// applied makes a change, and returns its Applied event.
-func (r *rig) applied(t *testing.T, change cluster.Change) cluster.Event {
-	t.Helper()
-	change.ID = int(r.counter.Add(1))
-	r.Apply(change)
-	for deadline := r.Now() + patience; ; {
-		switch event := r.Next(context.Background(), deadline); {
-		case event.Kind == cluster.Applied && event.ID == change.ID:
-			check(t, event.Err)
-			return event
-		case event.Kind == cluster.Idle, event.Kind == cluster.Failed, event.Kind == cluster.Broke:
-			t.Fatalf("in place of the change came %+v", event)
-		}
-	}
-}
-
 // startTwoUsers starts n1 as the host's own user and n2 as another.
 func (s site) startTwoUsers(t *testing.T, clocks bool) *rig {
 	executable, err := os.Executable()
@@ -101,7 +85,7 @@ func (r *rig) testAims(t *testing.T) {
 			call[bool](t, r, node, "KeepSaving", r.probe(node).Agent.Place.DataDir)
 		}
 		// The hold is longer than a round of saving, so a thread that was not held would move on.
-		killed := r.applied(t, cluster.Change{Action: cluster.Kill, Nodes: r.names, Aim: nemesis.Aim{Moment: c.moment, Hold: 50 * ms, Patience: patience / 2}})
+		killed := r.apply(t, cluster.Change{Action: cluster.Kill, Nodes: r.names, Aim: nemesis.Aim{Moment: c.moment, Hold: 50 * ms, Patience: patience / 2}})
 		if want := fmt.Sprintf("one by one: n1 50ms after it %s new; n2 50ms after it %[1]s new", c.words); killed.Text != want {
 			t.Errorf("got %q, want %q", killed.Text, want)
 		}
@@ -117,7 +101,7 @@ func (r *rig) testAims(t *testing.T) {
 func (r *rig) testMisses(t *testing.T) {
 	expect := func(why string) {
 		t.Helper()
-		killed := r.applied(t, cluster.Change{Action: cluster.Kill, Nodes: []string{"n1"}, Aim: nemesis.Aim{Moment: nemesis.AfterSync, Patience: 40 * ms}})
+		killed := r.apply(t, cluster.Change{Action: cluster.Kill, Nodes: []string{"n1"}, Aim: nemesis.Aim{Moment: nemesis.AfterSync, Patience: 40 * ms}})
 		if want := "at no chosen moment, since its aim (after-sync) missed: " + why; killed.Text != want {
 			t.Errorf("got %q, want %q", killed.Text, want)
 		}

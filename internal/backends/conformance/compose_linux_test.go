@@ -2,9 +2,11 @@ package conformance
 
 import (
 	"crypto/rand"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -22,7 +24,7 @@ func copyPrograms(t *testing.T, root string, names ...string) {
 		libraries, err := program.Libraries()
 		check(t, err)
 		copies := map[string]string{"/bin/" + name: program.Path}
-		for _, library := range append(libraries, program.Loader) {
+		for _, library := range append(slices.Collect(maps.Values(libraries)), program.Loader) {
 			copies[library] = library
 		}
 		for to, from := range copies {

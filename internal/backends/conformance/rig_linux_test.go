@@ -175,7 +175,8 @@ func (r *rig) status(t *testing.T, node string) Status {
 	return call[Status](t, r, node, "Status", true)
 }
 
-func (r *rig) apply(t *testing.T, change cluster.Change) {
+// apply makes a change, and returns its Applied event.
+func (r *rig) apply(t *testing.T, change cluster.Change) cluster.Event {
 	t.Helper()
 	change.ID = int(r.counter.Add(1))
 	r.Apply(change)
@@ -183,7 +184,7 @@ func (r *rig) apply(t *testing.T, change cluster.Change) {
 		switch event := r.Next(context.Background(), deadline); {
 		case event.Kind == cluster.Applied && event.ID == change.ID:
 			check(t, event.Err)
-			return
+			return event
 		case event.Kind == cluster.Idle, event.Kind == cluster.Failed, event.Kind == cluster.Broke:
 			t.Fatalf("in place of the change came %+v", event)
 		}

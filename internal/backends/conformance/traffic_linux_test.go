@@ -26,14 +26,14 @@ func TestEachLinkFaultReportsTheTrafficThatMetIt(t *testing.T) {
 			// The healthy link carries packets too. Waiting for those gives the others time to come.
 			call[bool](t, r, "n1", "Send", Burst{Way: datagram, To: r.addresses("n2"), Count: 10 + i})
 			r.send(t, "n1", "n3", Burst{Way: datagram, Count: 30, Gap: ms}, 30)
-			healed := r.applied(t, cluster.Change{Action: cluster.SetNetwork})
+			healed := r.apply(t, cluster.Change{Action: cluster.SetNetwork})
 			if want := map[nemesis.Pair]int{{From: "n1", To: "n2"}: 10 + i}; !maps.Equal(healed.Traffic, want) {
 				t.Errorf("%s met %v, want %v", fault.Kind, healed.Traffic, want)
 			}
 		}
 		r.setNetwork(t, nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.One, Nodes: []string{"n2"}})
 		r.status(t, "n2")
-		if healed := r.applied(t, cluster.Change{Action: cluster.SetNetwork}); len(healed.Traffic) > 0 {
+		if healed := r.apply(t, cluster.Change{Action: cluster.SetNetwork}); len(healed.Traffic) > 0 {
 			t.Errorf("with only a client at work, a partition met %v", healed.Traffic)
 		}
 	})
