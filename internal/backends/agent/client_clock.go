@@ -16,28 +16,34 @@ var bootID = sync.OnceValue(func() string {
 	return string(id)
 })
 
-// hostClock follows how a host's clock relates to the run's time.
+// A hostClock relates a host's clock to the controller's, by Cristian's algorithm: ask
+// the host for its time, and assume that it answered in the middle of the round trip.
+// If a ping leaves 10 ms into the run and returns at 14 ms with the reading T, then the
+// host's clock read T - 12 ms when the run began, give or take 2 ms.
 type hostClock struct {
-	// known is set last, and only for a host with a clock of its own.
-	known     atomic.Bool
-	epoch     time.Time
-	hostEpoch int64
-	doubt     time.Duration
-	worst     atomic.Int64
+	// epoch is when the run began, by the controller's clock.
+	epoch time.Time
+	// best is the sample with the quickest round trip.
+	best clockSample
+	// known says that best is set. It stays false for a host that shares the controller's clock.
+	known atomic.Bool
+	// worst is the largest error so far in the host's idea of the run's time.
+	worst atomic.Int64
 }
 
 type clockSample struct {
-	// hostEpoch is right to within doubt, half the round trip.
+	// hostEpoch is what the host's clock read when the run began, to within margin.
 	hostEpoch int64
-	doubt     time.Duration
-	shared    bool
+	margin    time.Duration
+	// shared says that the host runs on the controller's kernel.
+	shared bool
 }
 
 func (h *hostClock) sample(ctx context.Context, c *Client) (clockSample, error) {
 	before := time.Since(h.epoch)
 	a, err := c.call(ctx, command{Verb: verbPing})
-	doubt := (time.Since(h.epoch) - before) / 2
-	return clockSample{a.Clock - int64(before+doubt), doubt, a.Text != "" && a.Text == bootID()}, err
+	margin := (time.Since(h.epoch) - before) / 2
+	return clockSample{a.Clock - int64(before+margin), margin, a.Text != "" && a.Text == bootID()}, err
 }
 
 // synchronise returns what the host's clock read at epoch, from the quickest of a few round trips.
@@ -48,28 +54,29 @@ func (h *hostClock) synchronise(ctx context.Context, c *Client, epoch time.Time)
 		if err != nil || s.shared {
 			return epoch.UnixNano(), err
 		}
-		if i == 0 || s.doubt < h.doubt {
-			h.hostEpoch, h.doubt = s.hostEpoch, s.doubt
+		if i == 0 || s.margin < h.best.margin {
+			h.best = s
 		}
 	}
-	h.worst.Store(int64(h.doubt))
+	h.worst.Store(int64(h.best.margin))
 	h.known.Store(true)
-	return h.hostEpoch, nil
+	return h.best.hostEpoch, nil
 }
 
-// check is the heartbeat. It also notes how far the host's clock has provably strayed.
+// check sends the controller's heartbeat, and uses the answer to see how far the host's
+// clock has drifted. Only drift beyond the new sample's margin counts.
 func (h *hostClock) check(c *Client) {
 	if !h.known.Load() {
 		_ = c.do(context.Background(), command{Verb: verbPing}) // silence is the watchdog's to judge
 		return
 	}
 	if s, err := h.sample(context.Background(), c); err == nil {
-		raise(&h.worst, time.Duration(s.hostEpoch-h.hostEpoch).Abs()-s.doubt+h.doubt)
+		storeMax(&h.worst, time.Duration(s.hostEpoch-h.best.hostEpoch).Abs()-s.margin+h.best.margin)
 	}
 }
 
-// raise keeps the longest duration that it is shown.
-func raise(worst *atomic.Int64, d time.Duration) {
+// storeMax sets worst to d, if that is longer.
+func storeMax(worst *atomic.Int64, d time.Duration) {
 	for old := worst.Load(); int64(d) > old && !worst.CompareAndSwap(old, int64(d)); {
 		old = worst.Load()
 	}

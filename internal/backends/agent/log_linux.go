@@ -39,7 +39,7 @@ type logger struct {
 	// recent is the end of the log, and its last sinceStart bytes are from the present life.
 	recent     []byte
 	sinceStart int
-	// patterns holds those that have not matched yet.
+	// patterns holds nil in place of one that has matched.
 	patterns []*regexp.Regexp
 	// panic is the last line with which a Go program began to die.
 	panic string
@@ -61,7 +61,8 @@ func (l *logger) forbid(patterns []string) error {
 	return nil
 }
 
-// follow logs a process's output until it ends.
+// follow logs a process's output until it ends. It holds back an unfinished line, so
+// that the lines of several processes do not mix.
 func (l *logger) follow(process string, output io.Reader) {
 	buffer, held := make([]byte, logLineBytes), 0
 	for {
@@ -119,6 +120,7 @@ func (l *logger) recentText() (all, ofLife string) {
 	return all, all[len(all)-l.sinceStart:]
 }
 
+// search looks for a Go panic and for the forbidden patterns. Each pattern is reported once.
 func (l *logger) search(lines []byte) {
 	if at := bytes.Index(lines, []byte("panic: ")); at == 0 || at > 0 && lines[at-1] == '\n' {
 		line, _, _ := bytes.Cut(lines[at:], []byte{'\n'})

@@ -10,6 +10,9 @@ import (
 	"github.com/faultline/faultline/internal/wire"
 )
 
+// This file serves a node that speaks JSON lines. Its messages to other nodes go
+// straight to their agents, by the relay. All the rest go up to the controller.
+
 const (
 	// eventBacklogBytes is how far the controller may lag before the node has to wait.
 	eventBacklogBytes = 4 << 20
@@ -17,11 +20,11 @@ const (
 	pauseMargin = 50 * time.Millisecond
 )
 
-// An inbox is the way into a node that speaks JSON lines.
+// An inbox is the node's standard input, and what is needed to measure how long messages take to get there.
 type inbox struct {
 	mu    sync.Mutex
 	stdin *stdio.Writer // nil while the node is down
-	// early holds what came before the first start, from founders that were quicker.
+	// early holds the messages that came before the first start, from nodes that started sooner.
 	early   []byte
 	started bool
 	// complained is set once the controller has been told that the node does not read its input.
@@ -31,7 +34,8 @@ type inbox struct {
 	resumedAt time.Duration
 	// waitingSince is when the first message that waits for a pause to end was sent, or 0.
 	waitingSince time.Duration
-	halt         *string
+	// halt is the reason that the node gave, if it has asked to stop.
+	halt *string
 }
 
 func (n *node) openInbox(stdin *stdio.Writer, init []byte) {
@@ -64,7 +68,7 @@ func (n *node) write(line []byte) {
 	}
 }
 
-// input passes on a line that did not cross the network.
+// input passes on a line from the controller, or from the node to itself.
 func (n *node) input(line []byte) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -80,11 +84,11 @@ func (n *node) deliver(line []byte, sentAt time.Duration) {
 	switch {
 	case n.stdin != nil:
 		n.write(line)
-		raise(&n.worstDelay, n.agent.now()-sentAt)
+		storeMax(&n.worstDelay, n.agent.now()-sentAt)
 		if n.paused && (n.waitingSince == 0 || sentAt < n.waitingSince) {
 			n.waitingSince = sentAt
 		}
-	case n.started:
+	case n.started: // the node has crashed, so the message is lost
 	case len(n.early) < stdio.MaxUnreadBytes:
 		n.early = append(n.early, line...)
 	default:
@@ -94,23 +98,24 @@ func (n *node) deliver(line []byte, sentAt time.Duration) {
 
 func (n *node) delay() time.Duration { return time.Duration(n.worstDelay.Load()) }
 
+// setPaused also counts a pause towards the delay of the messages that waited for its end.
 func (n *node) setPaused(paused bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.paused && !paused {
 		if n.resumedAt = n.agent.now(); n.waitingSince != 0 {
-			raise(&n.worstDelay, n.resumedAt-n.waitingSince)
+			storeMax(&n.worstDelay, n.resumedAt-n.waitingSince)
 		}
 		n.waitingSince = 0
 	}
 	n.paused = paused
 }
 
-// wasPaused reports whether the test kept the node from running in the last while.
-func (n *node) wasPaused(while time.Duration) bool {
+// wasPaused reports whether a pause fault was in force at any time in the last period.
+func (n *node) wasPaused(period time.Duration) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.paused || n.resumedAt > 0 && n.agent.now()-while < n.resumedAt+pauseMargin
+	return n.paused || n.resumedAt > 0 && n.agent.now()-period < n.resumedAt+pauseMargin
 }
 
 func (n *node) takeHalt() *string {
@@ -121,8 +126,8 @@ func (n *node) takeHalt() *string {
 	return reason
 }
 
-// hear reads the node's standard output.
-func (n *node) hear(l *life, stdout io.Reader) {
+// readMessages reads the node's standard output until it ends.
+func (n *node) readMessages(l *life, stdout io.Reader) {
 	out := n.agent.out
 	stdio.Listener{
 		Message: func(m stdio.Message) {
@@ -155,6 +160,7 @@ func (n *node) route(l *life, m stdio.Message) {
 	n.agent.out.send(Event{Kind: Printed, Message: m})
 }
 
+// notice takes a message to faultline itself: an event for the history, a halt, or a stall that the node has measured.
 func (n *node) notice(l *life, m stdio.Message) {
 	notice, problem := m.Notice()
 	switch {
@@ -168,7 +174,7 @@ func (n *node) notice(l *life, m stdio.Message) {
 		n.halt = &notice.Reason
 		n.mu.Unlock()
 		go n.end(l, func() Event { return Event{Kind: Halted, Text: notice.Reason} })
-	case !n.wasPaused(time.Duration(notice.Nanos)):
+	case !n.wasPaused(time.Duration(notice.Nanos)): // a pause that the test made is no stall
 		n.agent.stalls.Note(time.Duration(notice.Nanos))
 	}
 }

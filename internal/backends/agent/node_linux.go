@@ -79,7 +79,7 @@ func (n *node) launch(process Process, init []byte) error {
 	defer log.Close()
 	cmd.Stdout, cmd.Stderr = log, log
 	if a.relay != nil {
-		stdout, err := l.listen(func(r io.Reader) { n.hear(l, r) })
+		stdout, err := l.listen(func(r io.Reader) { n.readMessages(l, r) })
 		if err != nil {
 			return err
 		}
@@ -193,9 +193,9 @@ func (n *node) isCurrent(l *life) bool {
 	return n.life == l
 }
 
-// end finishes a life that the node ended by itself: it kills the remaining
-// processes, and only then, with all their output read, asks why for the event to send.
-func (n *node) end(l *life, why func() Event) {
+// end finishes a life that the node ended by itself. It kills the remaining processes
+// and sends one event. It calls describe for that event only after the kill, when all their output has been read.
+func (n *node) end(l *life, describe func() Event) {
 	n.agent.mu.Lock()
 	defer n.agent.mu.Unlock()
 	if n.life != l {
@@ -207,11 +207,12 @@ func (n *node) end(l *life, why func() Event) {
 	} else if reason := n.takeHalt(); reason != nil {
 		event = Event{Kind: Halted, Text: *reason}
 	} else {
-		event = why()
+		event = describe()
 	}
 	n.agent.out.send(event)
 }
 
+// kill returns once the node's processes are gone and their output has been read.
 func (n *node) kill() error {
 	l := n.life
 	if l == nil {

@@ -27,7 +27,7 @@ const (
 
 const (
 	heartbeat = time.Second
-	// patience is how long either end bears silence from the other.
+	// patience is how long either end waits to hear from the other before it gives up.
 	patience = 10 * time.Second
 	// ReportEvery is how often an agent sends its Gauges, at the least.
 	ReportEvery = 200 * time.Millisecond

@@ -27,13 +27,14 @@ const (
 	commandBacklog = 1024
 )
 
+// An agent is the state of the process on a host. Most of it is nil until setUp.
 type agent struct {
 	out    *outbox
 	log    *logger
 	stalls StallMeter
 	// stopped closes when the agent is about to exit.
 	stopped chan struct{}
-	// listening is the node, from its first start.
+	// listening is the node once it has first started. Input reaches it through this, without waiting for mu.
 	listening atomic.Pointer[node]
 	// user is whom the node runs as, if not the agent's own.
 	user atomic.Pointer[user]

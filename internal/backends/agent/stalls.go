@@ -35,7 +35,7 @@ func (m *StallMeter) Watch(stop <-chan struct{}, tick func()) {
 }
 
 // Note takes a stall that was seen elsewhere.
-func (m *StallMeter) Note(stall time.Duration) { raise(&m.worst, stall) }
+func (m *StallMeter) Note(stall time.Duration) { storeMax(&m.worst, stall) }
 
 // Worst returns the longest stall so far.
 func (m *StallMeter) Worst() time.Duration { return time.Duration(m.worst.Load()) }

@@ -27,8 +27,9 @@ const signalPatience = 30 * time.Second
 type tree struct {
 	// spared are the helpers, such as the clock's tracer, which must outlive crashes and run through pauses.
 	spared []int
-	// starts run on one thread that never ends: a child's death signal follows the
-	// thread that made it.
+	// starts takes work for one thread that never ends. Every child is started there,
+	// because Linux sends a child its Pdeathsig when the thread that made it ends, and
+	// because a child inherits that thread's capabilities and filters.
 	starts chan func()
 
 	mu      sync.Mutex
@@ -144,6 +145,7 @@ func (t *tree) kill() error {
 
 // pause returns once every member has stopped, those that were forked meanwhile too.
 func (t *tree) pause() error {
+	// Two rounds in a row must find them stopped, since one round can miss a new child.
 	quiet := 0
 	return t.signalUntil(syscall.SIGSTOP, "stop", func(allStopped bool) bool {
 		if quiet++; !allStopped {
@@ -158,7 +160,7 @@ func (t *tree) resume() error {
 	return err
 }
 
-// signalUntil repeats a signal until done, since a process may fork just as it is signalled.
+// signalUntil repeats a signal until done reports true, since a process may fork just as it is signalled.
 func (t *tree) signalUntil(sig syscall.Signal, verb string, done func(allStopped bool) bool) error {
 	deadline := time.Now().Add(signalPatience)
 	for pause := 200 * time.Microsecond; time.Now().Before(deadline); pause = min(2*pause, 20*time.Millisecond) {

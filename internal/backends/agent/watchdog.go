@@ -19,9 +19,9 @@ func (w *watchedStream) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// fallsSilent calls beat once a heartbeat, and reports whether silence came before
-// stop. It counts beats and not time, so a machine that was suspended as a whole
-// does not blame the other end.
+// fallsSilent calls beat once a heartbeat. It returns true once nothing has been read
+// for as long as patience, and false when stop closes. It counts heartbeats and does not read
+// the clock, so a machine that was suspended as a whole does not blame the other end.
 func (w *watchedStream) fallsSilent(stop <-chan struct{}, beat func()) bool {
 	ticker := time.NewTicker(heartbeat)
 	defer ticker.Stop()

@@ -69,6 +69,7 @@ func (c *Cluster) setNetwork(network nemesis.Network) (map[nemesis.Pair]int, err
 	return c.meter.takeTraffic(), err
 }
 
+// undergo performs the node's part of a change. It runs as a job of the node's sequence.
 func (n *Node) undergo(ctx context.Context, change cluster.Change) (o outcome, err error) {
 	if actsOnDisk(change) {
 		o.hit, o.files, err = n.applyToDisk(ctx, change)
@@ -137,8 +138,8 @@ func (n *Node) affect(ctx context.Context, effect nemesis.Effect) error {
 	return fmt.Errorf("%s: a real host cannot perform the effect %T", n.Name, effect)
 }
 
-// join starts the node only once the others know it, so that it misses no
-// message that is sent after it is up.
+// join adds a node in mid-run. It starts the node only once the others know of it,
+// so that it misses no message that is sent after it is up.
 func (n *Node) join(ctx context.Context) error {
 	c := n.cluster
 	if err := n.connect(ctx); err != nil {
@@ -154,8 +155,8 @@ func (n *Node) join(ctx context.Context) error {
 	return n.start(ctx)
 }
 
-// remove keeps the faults on the node's links until its host is gone, as its
-// last messages may still be on their way.
+// remove takes a node away for good. The faults on its links stay until its host is
+// gone, as its last messages may still be on their way.
 func (n *Node) remove(ctx context.Context) error {
 	c := n.cluster
 	if err := n.kill(ctx); err != nil {

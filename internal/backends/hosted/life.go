@@ -12,7 +12,7 @@ import (
 	"github.com/faultline/faultline/internal/engine/cluster"
 )
 
-// errStopped ends a life that ended as it should.
+// errStopped is the cause of a life's end when the node was killed by the run, or halted on purpose.
 var errStopped = errors.New("the node was stopped")
 
 // A life runs from a start until the node is down. Its node's lock guards it.
@@ -65,7 +65,8 @@ func (n *Node) Fail(err error) {
 	n.cluster.emit(cluster.Event{Kind: cluster.Failed, Err: err})
 }
 
-// Complain tells the user of what the node's program did wrong.
+// Complain reports a mistake of a program that speaks JSON lines. A fatal one ends the
+// run, and each other kind is a warning, given once.
 func (n *Node) Complain(who string, problem stdio.Problem) {
 	if problem.Fatal() {
 		n.Fail(errors.New(who + " " + problem.Text))
@@ -137,7 +138,7 @@ func (n *Node) kill(ctx context.Context) error {
 	return nil
 }
 
-// end closes the node's life, if it has one, with a last event.
+// end closes the node's life, if it has one. The run loop gets the last event, unless that is the zero Event.
 func (n *Node) end(cause error, last cluster.Event) {
 	last.Node = n.Name
 	n.mu.Lock()
@@ -146,7 +147,8 @@ func (n *Node) end(cause error, last cluster.Event) {
 	if l == nil {
 		return
 	}
-	if n.life = nil; !l.up {
+	n.life = nil
+	if !l.up {
 		l.early = append(l.early, last)
 	} else if last.Kind != cluster.Idle {
 		n.cluster.emit(last)
@@ -169,7 +171,8 @@ func (n *Node) exited(exit agent.Event) {
 	found := diagnosis.Read(exit.Log)
 	switch {
 	case !starting:
-		found.Line, found.Advice = "", "" // the set-up has worked, and under faults a healthy node prints such errors too
+		// No line is named as the cause: the set-up has worked, and under faults a healthy node prints such errors too.
+		found.Line, found.Advice = "", ""
 	case exit.Forked && !found.HasErrors:
 		headline += "; if it forks into the background, stop that or set `daemon: true`"
 	case exit.Forked && found.Line == "":
@@ -200,8 +203,10 @@ func (n *Node) handle(event agent.Event) {
 		})
 	case agent.Warned:
 		n.Log("faultline: " + event.Text)
-		if n.Warn(n.Name + ": " + event.Text); n.cluster.ctx.Err() != nil && n.cluster.config.Say != nil {
-			n.cluster.config.Say(n.cluster.hide("warning: " + n.Name + ": " + event.Text)) // the history is over
+		n.Warn(n.Name + ": " + event.Text)
+		// Once the cluster is closing, the run loop reads no more events.
+		if c := n.cluster; c.ctx.Err() != nil && c.config.Say != nil {
+			c.config.Say(c.hide("warning: " + n.Name + ": " + event.Text))
 		}
 	case agent.Lost:
 		n.Fail(n.blame(errors.New(event.Text)))

@@ -8,7 +8,8 @@ import (
 	"github.com/faultline/faultline/internal/engine/cluster"
 )
 
-// A mailbox takes events from any goroutine, without waiting, for one reader.
+// A mailbox is an unbounded queue of events, from any goroutine to the run loop. A
+// channel would not do: a writer may hold a node's lock, and so must never wait.
 type mailbox struct {
 	wake  chan struct{}
 	timer *time.Timer

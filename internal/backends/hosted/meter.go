@@ -10,16 +10,25 @@ import (
 	"github.com/faultline/faultline/internal/nemesis"
 )
 
-// A meter adds up the agents' gauges.
+// A meter adds up what the agents measure, so that the judge can tell whether a run
+// kept to a protocol's assumptions, such as that no message is lost.
+//
+// Counting lost messages takes both ends. Messages are numbered, so a receiver that
+// gets 1 and 3 knows that 2 is missing. But it cannot know that 4 and 5 were sent. So the
+// meter compares the highest number received with what the sender had sent a while ago,
+// long enough for those messages to have arrived.
 type meter struct {
 	mu sync.Mutex
-	// worst holds all but Lost, and of Sent only what no agent counted.
+	// worst holds the worst delay, stall and clock error. Its Sent counts only the
+	// messages that no agent has counted, and total fills in the rest.
 	worst cluster.Measurements
+	// hosts is by the node's id.
 	hosts map[uint32]*readings
 	// traffic is what has crossed faulty links since it was last taken.
 	traffic map[nemesis.Pair]int
 }
 
+// readings are what one agent has reported.
 type readings struct {
 	latest agent.Gauges
 	// earlier holds past tallies, oldest first, to tell what has had time to arrive.
@@ -58,6 +67,7 @@ func (m *meter) takeTraffic() map[nemesis.Pair]int {
 	return traffic
 }
 
+// note takes an agent's report, which came at a time in the run.
 func (m *meter) note(id uint32, at time.Duration, gauges agent.Gauges, clockError time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -70,12 +80,13 @@ func (m *meter) note(id uint32, at time.Duration, gauges agent.Gauges, clockErro
 	if m.hosts[id] == nil {
 		m.hosts[id] = &readings{overdue: map[uint32]uint64{}}
 	}
-	r, due := m.hosts[id], at-agent.LossGrace-m.worst.Delay-2*m.worst.Stall
+	r := m.hosts[id]
+	// Whatever was sent by this time should have arrived, even with both hosts stalling.
+	due := at - agent.LossGrace - m.worst.Delay - 2*m.worst.Stall
 	r.latest, r.earlier = gauges, append(r.earlier, snapshot{at, gauges.Tallies})
 	for len(r.earlier) > 1 && r.earlier[1].at <= due {
 		r.earlier = r.earlier[1:]
 	}
-	// A gap shows a lost message only if a later one arrives; the sender's count shows the rest.
 	for senderID, sender := range m.hosts {
 		delete(r.overdue, senderID)
 		if sent, came := sender.sentBy(due, id), gauges.Tallies[senderID].Highest; sent > came {
@@ -84,6 +95,7 @@ func (m *meter) note(id uint32, at time.Duration, gauges agent.Gauges, clockErro
 	}
 }
 
+// sentBy returns how many messages the node had sent to another by a given time.
 func (r *readings) sentBy(at time.Duration, to uint32) (sent uint64) {
 	for _, s := range r.earlier {
 		if s.at > at {

@@ -58,7 +58,7 @@ type programDriver struct {
 	Program
 	*programState
 	node *Node
-	// greeted takes the answer to init, and is nil once that has come.
+	// greeted takes the node's answer to the init message, and is nil once that has come.
 	greeted chan error
 }
 
@@ -104,6 +104,7 @@ func (d *programDriver) Invoke(_ context.Context, call cluster.Call) {
 
 func (d *programDriver) Close() {}
 
+// Hear takes the messages that the agent does not deliver itself: those that are not for a running node.
 func (d *programDriver) Hear(event agent.Event) {
 	n, message := d.node, event.Message
 	switch {
@@ -116,7 +117,7 @@ func (d *programDriver) Hear(event agent.Event) {
 	case n.Knows(message.Dest):
 		n.cluster.meter.countSent(1) // to a node that has left
 	default:
-		d.travel(func() { d.serve(message) })
+		d.afterLatency(func() { d.serve(message) })
 	}
 }
 
@@ -140,6 +141,7 @@ func (d *programDriver) hearReply(message stdio.Message) {
 	n.Emit(completed)
 }
 
+// serve answers a message to a service, such as Maelstrom's lin-kv. Services run on the controller.
 func (d *programDriver) serve(message stdio.Message) {
 	n := d.node
 	d.services.Lock()
@@ -152,10 +154,10 @@ func (d *programDriver) serve(message stdio.Message) {
 		n.cluster.meter.countServed(1)
 	case wire.IsClient(message.Src):
 		n.cluster.meter.countServed(2)
-		d.travel(func() { d.hearReply(stdio.Message{Src: message.Dest, Dest: message.Src, Body: reply}) })
+		d.afterLatency(func() { d.hearReply(stdio.Message{Src: message.Dest, Dest: message.Src, Body: reply}) })
 	default:
 		n.cluster.meter.countServed(2)
-		d.travel(func() { n.Agent.Input(wire.AppendLine(nil, message.Dest, n.Name, reply)) })
+		d.afterLatency(func() { n.Agent.Input(wire.AppendLine(nil, message.Dest, n.Name, reply)) })
 	}
 }
 
@@ -167,8 +169,8 @@ func (m *meter) countServed(messages int) {
 	m.worst.WithServices += messages
 }
 
-// travel gives a service's traffic the latency of a healthy link. No fault touches it.
-func (d *programDriver) travel(arrive func()) {
+// afterLatency delays a service's message as a healthy link would. No fault touches it.
+func (d *programDriver) afterLatency(arrive func()) {
 	link := d.node.cluster.currentNetwork().Base
 	if delay := link.Delay - link.Jitter + rand.N(2*link.Jitter+1); delay > 0 {
 		time.AfterFunc(delay, arrive)
