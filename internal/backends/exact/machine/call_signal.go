@@ -45,7 +45,9 @@ func (t *thread) queued(ofProcess bool) (set signalSet) {
 			return set
 		}
 		for i := range n {
-			set |= setOf(unix.Signal(infos[i].signal))
+			if !infos[i].isNudge() {
+				set |= setOf(unix.Signal(infos[i].signal))
+			}
 		}
 		request.offset += uint64(n)
 	}

@@ -57,8 +57,30 @@ func (t *thread) release(how int, signal unix.Signal) {
 
 // proceed lets the thread run to its next stop.
 func (t *thread) proceed(how int, signal unix.Signal) unix.WaitStatus {
-	t.release(how, signal)
-	return t.await()
+	for {
+		t.release(how, signal)
+		if status := t.await(); !t.isNudged(status) {
+			return status
+		}
+		signal = 0 // the nudge came too late to matter
+	}
+}
+
+// compute is proceed for the program's own code, which may never stop by itself. It returns 0 if it has parked the thread.
+func (t *thread) compute(signal unix.Signal) unix.WaitStatus {
+	w := &t.machine().watchdog
+	w.setComputing(true)
+	defer w.setComputing(false)
+	for t.looks = 0; ; signal = 0 {
+		t.release(unix.PTRACE_CONT, signal)
+		if status := t.await(); !t.isNudged(status) {
+			return status
+		}
+		if status := t.examine(); status != 0 || t.parked || t.exiting {
+			return status
+		}
+		w.allowNudge()
+	}
 }
 
 // await waits for the thread's next stop, and notes if that is its end.

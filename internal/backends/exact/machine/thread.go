@@ -34,7 +34,9 @@ type thread struct {
 	exiting, reaped bool
 	// yields and quietCalls count such calls since the last of another kind.
 	yields, quietCalls int
-	cpu                time.Duration
+	// spins counts the endless loops that it has been found in since its last call, and looks the searches for this one.
+	spins, looks int
+	cpu          time.Duration
 }
 
 // A call is the state of a system call in progress.
@@ -161,11 +163,12 @@ func (t *thread) endCall() {
 func (t *thread) resume() {
 	for signal := unix.Signal(0); ; {
 		t.showClock()
-		status := t.proceed(unix.PTRACE_CONT, signal)
+		status := t.compute(signal)
 		t.readClock()
 		switch event := eventOf(status); {
 		case t.exiting:
 			t.machine().bury(t)
+		case t.parked:
 		case event == unix.PTRACE_EVENT_SECCOMP:
 			t.beginCall()
 		case event == unix.PTRACE_EVENT_EXEC:
@@ -190,7 +193,7 @@ func (t *thread) beginCall() {
 	if t.restarted.place == t.place() {
 		t.call.deadline = t.restarted.deadline
 	}
-	t.restarted = restarted{}
+	t.restarted, t.spins = restarted{}, 0
 	if r.Orig_rax != unix.SYS_SCHED_YIELD {
 		t.yields = 0
 	}
