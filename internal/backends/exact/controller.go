@@ -153,7 +153,7 @@ func (h hosts) Add(_ context.Context, node string) (backend.Host, error) {
 		return backend.Host{}, fmt.Errorf("cannot make a host: %w", err)
 	}
 	return backend.Host{
-		Stream: ours, Address: address, Paths: h.paths, Stderr: stderr.String, Kind: backend.Namespaces, Fence: hostsDir, Dir: hostDir(address),
+		Stream: ours, Address: address, Paths: h.paths, Stderr: stderr.String, Kind: backend.Namespaces, Fence: fenceDir, Dir: hostDir(address),
 		Release: func() error {
 			_ = cmd.Process.Kill() // it has cleaned up, or never will
 			_ = cmd.Wait()

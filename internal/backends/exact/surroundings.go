@@ -30,7 +30,9 @@ const (
 	ownDir     = "/tmp/faultline-exact"
 	Executable = ownDir + "/faultline"
 	TestFile   = ownDir + "/test.yaml"
-	hostsDir   = ownDir + "/hosts"
+	// fenceDir is as backend.Host.Fence.
+	fenceDir = ownDir + "/run"
+	hostsDir = fenceDir + "/hosts"
 )
 
 // passingVariables differ between two shells, or two jobs of a CI service, and say nothing about a test.
@@ -100,7 +102,7 @@ func furnish(job Job) error {
 		func() error { return mountMemory(ownDir, "mode=755") },
 		func() error { return bind(descriptorPath(self), Executable, false) },
 		func() error { return os.WriteFile(TestFile, job.Test, 0o600) },
-		func() error { return os.Mkdir(hostsDir, 0o755) },
+		func() error { return os.MkdirAll(hostsDir, 0o755) },
 		func() error { return nameHosts(job.Founders) },
 		func() error { return unix.Sethostname([]byte("faultline")) },
 		func() error { return netlink.LinkSetUp(loopback()) },
