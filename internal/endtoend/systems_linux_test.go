@@ -14,9 +14,8 @@ import (
 )
 
 // The bounds are in seconds, which a machine keeps even while it runs other tests. The
-// runs then mostly sleep, so they go side by side whatever -parallel says.
+// runs then mostly sleep, so they go side by side, but not beside the tests of heavy servers.
 func TestThePapersSystemsOnRealProcesses(t *testing.T) {
-	t.Parallel()
 	const (
 		atom     = "atom --param delta=1s --param theta=1200ms --duration 16s "
 		cristian = "cristian --nodes 4 --param d_h=3s --param d_n=4s --param d_u=600ms --param d_c=4s --param d_r=4s --duration 32s "
