@@ -74,7 +74,7 @@ func (f *runFlags) add(command *cobra.Command) {
 	f.set.Float64Var(&f.given.Rate, "rate", 0, "operations a second, over all clients")
 	f.set.Var(&f.given.Duration, "duration", "how long the load and the faults last, such as 30s")
 	f.set.Var(&f.given.Timeout, "client-timeout", "how long a client waits for an answer")
-	f.set.Var(&f.given.Settle, "settle", "how long the system gets after healing, before the final reads")
+	f.set.Var(&f.given.Settle, "settle", "how long the system gets after healing, before the final reads (default: until its nodes agree)")
 	f.set.StringVar(&f.given.Workload, "workload", "", "the `name` of the workload")
 	f.set.StringVar(&f.faults, "faults", "", "the `kinds` of fault, such as partition,crash, or none")
 	f.set.StringVar(&f.swarm, "swarm", "", "the `conditions` that the seed varies: load, mix, keys, pace, faults, all or none (default all in a campaign, else none)")

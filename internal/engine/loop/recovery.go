@@ -133,7 +133,7 @@ func (r *run) recoverLast() {
 	r.conditions.Recovery = result
 }
 
-// unrecovered returns the kinds that were tried since healing, and in vain.
+// unrecovered returns the kinds that were waited for in vain.
 func (r *run) unrecovered() []*opKind {
 	return slices.DeleteFunc(slices.Clone(r.kinds), func(kind *opKind) bool { return !kind.failed })
 }
@@ -164,12 +164,11 @@ func (r *run) probe(wants func(*opKind) bool) {
 		r.agenda.Add(until, func() {})
 		r.await(func() bool { return r.probed(p) || r.cluster.Now() >= until })
 	}
-	nobody := !r.probed(p) && len(r.roster().active) == 0
-	if nobody {
+	if !r.probed(p) && len(r.roster().active) == 0 {
 		r.lastError = "no node was left to call"
 	}
 	for _, kind := range p.wanted {
-		kind.failed = !kind.recovered && (kind.refused || nobody)
+		kind.failed = r.awaited(kind)
 	}
 	p.wanted = nil
 	r.awaitCalls()
@@ -180,7 +179,13 @@ func (r *run) allRetired() bool {
 }
 
 func (r *run) probed(p *probing) bool {
-	return !slices.ContainsFunc(p.wanted, func(kind *opKind) bool { return !kind.recovered && (kind.refused || r.draws < mostDraws) })
+	return !slices.ContainsFunc(p.wanted, r.awaited)
+}
+
+// awaited reports whether a kind has yet to succeed. That includes one whose turn
+// never came, because other kinds used up every node's tries.
+func (r *run) awaited(kind *opKind) bool {
+	return !kind.recovered && (kind.refused || r.draws < mostDraws)
 }
 
 // takeIn begins to try one more node, if there is any.
@@ -214,7 +219,7 @@ func (r *run) probeAt(p *probing, node string) {
 	late := r.cluster.Now() >= r.deadline
 	c := r.drawProbe(p, node)
 	if c == nil {
-		if late {
+		if late && r.draws >= mostDraws {
 			p.tries[node]++
 		}
 		again()

@@ -6,10 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/faultline/faultline/internal/nemesis"
-
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/run/catalogue"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/nodes"
@@ -177,5 +176,20 @@ func TestTheRunWaitsUntilTheNodesAgreeAndNoLonger(t *testing.T) {
 		if run.Verdict != c.want || run.Stats.Seconds < c.seconds || run.Stats.Seconds > c.seconds+2.5 {
 			t.Errorf("%+v took %.1f s and is %s", c, run.Stats.Seconds, summary(run))
 		}
+	}
+}
+
+// The node's tries run out on reads, which are common, before a write's turn comes.
+func TestAKindThatWasNeverTriedAgainHasNotRecovered(t *testing.T) {
+	answered := false
+	answersOneRead := afterCrash(agrees, func(env nodes.Env, call nodes.Call) {
+		if call.F == "read" && !answered && env.Now() > 3*time.Second {
+			answered = true
+			agrees(env, call)
+		}
+	})
+	const test = "seed: 1\nnodes: 1\nworkload: set\nduration: 2s\ntimeout: 100ms\nparams: {reads: 97%, patience: 1s}\nrate: 500"
+	if run := runText(t, test, scripted(answersOneRead, checkers.Valid), Options{}).Run; !run.Unrecovered() || !slices.Contains(run.Recovery.Failed, "add") {
+		t.Errorf("got %s, %+v", summary(run), run.Recovery)
 	}
 }
