@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -14,7 +15,12 @@ import (
 )
 
 // The backends that run a program in a way of their own. Docker and SSH hosts run it as local does.
-var programBackends = []string{"sim", "local"}
+func programBackends() []string {
+	if runtime.GOARCH != "amd64" {
+		return []string{"sim", "local"}
+	}
+	return []string{"sim", "local", "exact"}
+}
 
 // sideBySide runs tests that mostly sleep at once, whatever -parallel says.
 type sideBySide struct {
@@ -61,7 +67,7 @@ const (
 func TestOnNoBackendIsASystemValidThatDiesHangsOrTurnsReadOnly(t *testing.T) {
 	runs := atOnce(t)
 	defer runs.Wait()
-	for _, on := range programBackends {
+	for _, on := range programBackends() {
 		for target, text := range map[string]string{"program": "program: {bin: ./node.py, args: [%s]}\n", "server": httpStore} {
 			if on == "sim" && target == "server" {
 				continue
@@ -87,7 +93,7 @@ func TestOnNoBackendIsASystemValidThatDiesHangsOrTurnsReadOnly(t *testing.T) {
 func TestAViolationOutlivesAFailureOfTheHarness(t *testing.T) {
 	runs := atOnce(t)
 	defer runs.Wait()
-	for _, on := range programBackends {
+	for _, on := range programBackends() {
 		runs.run(on, func(u *user) {
 			u.write("test.yaml", crashOnce+"program: {bin: ./node.py, args: [lies-then-hangs]}")
 			u.contains(u.start("run", "test.yaml", "--on", on, "--out", "run").exits(1), "invalid", "init")
@@ -99,7 +105,7 @@ func TestAViolationOutlivesAFailureOfTheHarness(t *testing.T) {
 func TestNodesHaveMaelstromsFreedoms(t *testing.T) {
 	runs := atOnce(t)
 	defer runs.Wait()
-	for _, on := range programBackends {
+	for _, on := range programBackends() {
 		for _, manner := range []string{"asks-in-init", "forwards", "leader-only"} {
 			runs.run(on+"/"+manner, func(u *user) {
 				run := u.judged(checkers.Valid, "--on", on, "--bin", "./node.py", "--workload", "lin-kv", "--nodes", "2",
@@ -130,7 +136,7 @@ func TestDefaultFaultsHaveTeeth(t *testing.T) {
 func TestFaultsThatMeetNoTrafficAreWarnedOf(t *testing.T) {
 	runs := atOnce(t)
 	defer runs.Wait()
-	for _, on := range programBackends {
+	for _, on := range programBackends() {
 		runs.run(on, func(u *user) {
 			run := u.judged(checkers.Valid, "--on", on, "--bin", "./node.py", "--workload", "lin-kv", "--nodes", "3", "--duration", "3s",
 				"--client-timeout", "30s", "--faults", "partition,loss,delay", "--", "sound")

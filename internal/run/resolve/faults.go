@@ -10,8 +10,9 @@ import (
 
 func (p *Plan) planFaults() (err error) {
 	t := &p.Test
-	if p.Params["latency-dist"] == "exponential" && t.On != spec.OnSim {
-		return spec.Errorf("params.latency-dist", "only sim has exponential latency; use constant or uniform on %s", t.On)
+	simulatesLinks := p.Backend.Repeats && t.Server == nil && len(t.CustomFaults) == 0
+	if p.Params["latency-dist"] == "exponential" && t.On != spec.OnSim && !simulatesLinks {
+		return spec.Errorf("params.latency-dist", "only sim, and exact for a program, have exponential latency; use constant or uniform here")
 	}
 	if t.Schedule != nil {
 		p.Schedule = t.Schedule

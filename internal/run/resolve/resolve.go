@@ -154,7 +154,7 @@ func (p *Plan) findSystem() error {
 	}
 	t.On = p.Backend.Name
 	if t.Server != nil && t.On == spec.OnSim {
-		return spec.Errorf("on", "a server needs a real network; run it on local, docker or ssh")
+		return spec.Errorf("on", "a server needs a real network; run it on local, exact, docker or ssh")
 	}
 	if t.Seed == nil {
 		t.Seed = new(RandomSeed())
