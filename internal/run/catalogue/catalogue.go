@@ -38,6 +38,8 @@ type System struct {
 	Bugs     []Bug
 	// BugParams holds, by bug, the defaults under which it shows, where the system's own hide it.
 	BugParams map[string]map[string]string
+	// BugFaults holds, by bug, the faults that it needs beyond the system's own.
+	BugFaults map[string][]nemesis.Kind
 	// Params are the system's own; its nodes receive the workload's as well.
 	Params []params.Spec
 	// Sim and Real are the defaults in virtual time and on real hosts.
@@ -75,7 +77,7 @@ func (s System) Defaults(realHosts bool, bug string) Defaults {
 	merged := map[string]string{}
 	maps.Copy(merged, defaults.Params)
 	maps.Copy(merged, s.BugParams[bug])
-	defaults.Params = merged
+	defaults.Params, defaults.Always = merged, slices.Concat(defaults.Always, s.BugFaults[bug])
 	return defaults
 }
 

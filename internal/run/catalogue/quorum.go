@@ -17,8 +17,10 @@ var quorumSystem = System{
 		{quorum.NoWriteBack, "returns the newest value without first storing it at a majority"},
 		{quorum.AckBeforeStore, "acknowledges a write before it is durable"},
 		{quorum.CountsDuplicates, "counts a replica again each time it answers"},
+		{quorum.NoSync, "acknowledges a write that it has not synced"},
 	},
-	Sim: Defaults{Nodes: 5, Clients: 10, Rate: 100, Duration: 10 * time.Second, Faults: quorumFaults},
+	BugFaults: map[string][]nemesis.Kind{quorum.NoSync: {nemesis.PowerLoss}},
+	Sim:       Defaults{Nodes: 5, Clients: 10, Rate: 100, Duration: 10 * time.Second, Faults: quorumFaults},
 }
 
 // quorumFaults leaves out the clock, which the nodes never read, and churn, as the members are fixed.
