@@ -69,7 +69,11 @@ type dialect struct {
 func (d dialect) Statements() sqlclient.Statements {
 	const insert = "INSERT INTO faultline (k, v) VALUES ($1, $2)"
 	return sqlclient.Statements{
-		Create:   []string{"CREATE TABLE IF NOT EXISTS faultline (k text PRIMARY KEY, v text NOT NULL)"},
+		Create: []string{
+			// Set-up is not under test. If an early crash took the table, no read could show what else it took.
+			"SELECT set_config('synchronous_commit', 'local', false) WHERE current_setting('synchronous_commit') = 'off'",
+			"CREATE TABLE IF NOT EXISTS faultline (k text PRIMARY KEY, v text NOT NULL)",
+		},
 		ReadOnly: "SHOW transaction_read_only",
 		Term:     "SELECT substr(pg_walfile_name(pg_current_wal_lsn()), 1, 8)", // the timeline
 		Begin:    "BEGIN ISOLATION LEVEL " + d.isolation.SQL(),
