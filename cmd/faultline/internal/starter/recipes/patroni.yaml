@@ -59,6 +59,8 @@ server:
         --initial-cluster {{each "{node}=http://{host}:2380" ","}}
     - name: patroni
       start: patroni patroni.yaml
+  # Patroni exits if it loses etcd while it starts, and counts on systemd to start it again.
+  restart: on-failure
   ready-timeout: 2m
   # The client follows the primary, and tells faults which node that is.
   client: postgres
