@@ -85,6 +85,18 @@ func TestAnAimedPowerLossTakesWhatWasWrittenAndNotSynced(t *testing.T) {
 	u.leftNothing()
 }
 
+// The load has no reads, and soon overwrites every key. The server forgets them all when it restarts.
+func TestAServerIsReadOnceItServesAgain(t *testing.T) {
+	u := serverTest(t, `
+  start: rm -f {{data}}/*; sleep 0.2; exec SERVE
+params: {reads: 0, keys: 8}
+schedule: [{kind: crash, at: 500ms, for: 10ms, nodes: [n1], wait: 30s}]`)
+	run := u.start("run", "--json", "test.yaml", "--nodes", "1", "--duration", "4s", "--rate", "100").result()
+	if run.Verdict != checkers.Invalid || run.Violations[0].Property != "linearizability" {
+		t.Errorf("it is %s (%s): %+v", run.Verdict, run.Reason, run.Violations)
+	}
+}
+
 // The record changes texts in recipes and examples, which must therefore still hold them.
 func TestTheTrackRecordsTestsCanBeWritten(t *testing.T) {
 	u, script := example(t, "track-record/run.py")

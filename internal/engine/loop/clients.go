@@ -162,6 +162,9 @@ func (r *run) complete(c *call, result history.Type, answer history.Value, why s
 	if c.then != nil {
 		c.then(result, why)
 	}
+	if m := r.members[c.op.Node]; result == history.OK && m != nil && m.unread {
+		r.reread(m)
+	}
 	for len(r.waitingTurns) > 0 && r.takeTurn(r.waitingTurns[0]) {
 		r.waitingTurns = r.waitingTurns[1:]
 	}

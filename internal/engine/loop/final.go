@@ -120,6 +120,7 @@ func (r *run) triesAgain(f *finalist, answeredElsewhere, owesAnswer bool) bool {
 // reread asks a node that has restarted for what it holds, before new updates cover up a loss.
 func (r *run) reread(m *member) {
 	const most = 16
+	m.unread = false
 	finisher, ok := r.Workload.(workloads.Finisher)
 	if !ok || !r.Rereads || !r.Traits.Overwrites || !r.loading || m.lives < 2 || !m.active() || !r.takesClients(m) {
 		return

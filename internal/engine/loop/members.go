@@ -37,6 +37,8 @@ type member struct {
 	retired bool
 	// served says that some operation has succeeded at the node.
 	served bool
+	// unread says that reread has yet to be called in this life.
+	unread bool
 	// excusedBy is the last fault that gave it cause to exit: in the life excusedLife or, if it
 	// is damaged, in any. Exited says that it did, and has yet to be restarted.
 	excusedBy       nemesis.Kind
@@ -153,7 +155,10 @@ func (r *run) prepare(m *member, life int, ops []workloads.Op) {
 	if len(ops) == 0 {
 		m.prepared, r.cached = true, nil
 		r.join(m)
-		r.reread(m)
+		// A server is not listening yet when its process has started.
+		if m.unread = true; !r.AsksReady {
+			r.reread(m)
+		}
 		return
 	}
 	op := ops[0]
