@@ -3,9 +3,9 @@ package aim
 import "cmp"
 
 const (
-	// candidates is among how many of the next fitting calls a draw picks one. Always
-	// taking the first would never reach the later steps of a save that has several.
-	candidates = 4
+	// A draw picks one of the next four fitting calls, so as to reach the later steps of a save
+	// that has several. Half of these lots go to the first, before which nothing has been saved.
+	lots, lotsOfFirst = 6, 3
 	// One draw in rareFileOdds passes over the first file that it sees. That is most often
 	// the log, whose many calls would hide those on a checkpoint or an index.
 	rareFileOdds = 4
@@ -21,7 +21,7 @@ type Choice struct {
 
 // NewChoice returns the choice that an aim's draw makes.
 func NewChoice(draw uint32) Choice {
-	return Choice{skips: int(draw % candidates), wantsRareFile: draw/candidates%rareFileOdds == rareFileOdds-1}
+	return Choice{skips: max(0, int(draw%lots)-lotsOfFirst+1), wantsRareFile: draw/lots%rareFileOdds == rareFileOdds-1}
 }
 
 // Takes is called for each fitting call in turn, until it reports true.
