@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/faultline/faultline/checkers"
+	"github.com/faultline/faultline/internal/checkers/transactions/witness"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/text"
@@ -130,10 +131,15 @@ func runCommands(run outcome.Run) []fact {
 
 // reading returns what the result says of its violations, unless the headline has said it.
 func reading(run outcome.Run) string {
-	if run.Verdict == checkers.Unknown || strings.HasPrefix(run.Reason, "assumption") {
-		return ""
+	const stall = "the machine stalled"
+	switch at := strings.Index(run.Reason, stall); {
+	case run.Verdict == checkers.Unknown:
+	case !strings.HasPrefix(run.Reason, "assumption"):
+		return brief(run.Reason, sentenceLimit)
+	case at >= 0:
+		return brief(run.Reason[at:], sentenceLimit)
 	}
-	return brief(run.Reason, sentenceLimit)
+	return ""
 }
 
 // countFaults counts a flapping partition once, as the run's result does.
@@ -155,7 +161,7 @@ func listFigures(run outcome.Run) []fact {
 	var facts []fact
 	drawn := []string{"diameter"}
 	if levelTable(run.Figures) != nil {
-		drawn = append(drawn, satisfiedFigure, undecidedFigure)
+		drawn = append(drawn, witness.SatisfiedFigure, witness.UndecidedFigure)
 	}
 	for _, key := range head(slices.Sorted(maps.Keys(run.Figures)), maxListed) {
 		if value := run.Figures[key]; !slices.Contains(drawn, key) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/events"
+	wording "github.com/faultline/faultline/internal/reports/digest"
 )
 
 // nowhere stands for a position in the history, or an entry, that does not exist.
@@ -164,9 +165,9 @@ func (t *trace) label(e entry, limit int) string {
 	label := name(t.f(e))
 	if first.F == "txn" && first.Process.IsClient() {
 		// The answer repeats the request, so one of them is enough.
-		steps := stepsLabel(first.Value, false)
+		steps := wording.Steps(first.Value, false)
 		if t.outcome(e) == history.OK {
-			steps = stepsLabel(t.ops[e.last].Value, true)
+			steps = wording.Steps(t.ops[e.last].Value, true)
 		}
 		if steps != "" {
 			return brief(steps, limit)

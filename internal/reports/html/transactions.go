@@ -91,28 +91,6 @@ func newCyclePicture(t *trace, v checkers.Violation, cast map[entry]string) *cyc
 	return picture
 }
 
-// stepsLabel words a transaction as "r 5 = [1,2], append 5 3", or returns "" for any other value.
-func stepsLabel(value history.Value, answered bool) string {
-	steps, _ := value.List()
-	words := make([]string, len(steps))
-	for i, step := range steps {
-		parts, _ := step.List()
-		if len(parts) != 3 {
-			return ""
-		}
-		switch words[i] = bare(parts[0]) + " " + bare(parts[1]); {
-		case parts[0] != `"r"`:
-			words[i] += " " + parts[2].String()
-		case answered:
-			words[i] += " = " + parts[2].String()
-		}
-	}
-	return strings.Join(words, ", ")
-}
-
-// The figures that the table of levels shows.
-const satisfiedFigure, undecidedFigure = "satisfies", "undecided"
-
 // levelRow is an isolation level, with the verdicts on its plain, strong-session and strong forms.
 type levelRow struct {
 	Name     string
@@ -121,7 +99,7 @@ type levelRow struct {
 
 func levelTable(figures map[string]history.Value) (rows []levelRow) {
 	var satisfied, undecided []string
-	if figures[satisfiedFigure].Decode(&satisfied) != nil || satisfied == nil || figures[undecidedFigure].Decode(&undecided) != nil {
+	if figures[witness.SatisfiedFigure].Decode(&satisfied) != nil || satisfied == nil || figures[witness.UndecidedFigure].Decode(&undecided) != nil {
 		return nil
 	}
 	for _, level := range levels.Main {

@@ -105,7 +105,7 @@ func (p Printer) errors(groups []outcome.ErrorGroup) {
 
 // Result prints a checker's figures, assumptions, warnings, verdict and violations.
 func (p Printer) Result(result checkers.Result, ops []history.Op) {
-	p.figures(result.Figures)
+	p.figures(p.isolation(result.Figures))
 	p.assumptions(result.Assumptions)
 	for _, warning := range result.Warnings {
 		p.Linef("warning: %s", warning)
@@ -156,7 +156,9 @@ func (p Printer) Violations(violations []checkers.Violation, ops []history.Op) {
 	for i, v := range violations[:min(len(violations), mostViolations)] {
 		p.Linef("%s: %s", v.Property, v.Message)
 		if i == 0 {
-			p.witness(v.Witness, ops)
+			if !p.transactions(v) {
+				p.witness(v.Witness, ops)
+			}
 			p.faultsAround(v.Witness, ops)
 		}
 	}

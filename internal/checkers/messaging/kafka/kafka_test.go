@@ -21,7 +21,9 @@ func send(process, message, offset int) string {
 	return call(process, "ok", "send", fmt.Sprintf(`[[:send "k" %d]]`, message), fmt.Sprintf(`[[:send "k" [%d %d]]]`, offset, message))
 }
 
-func poll(records string) string { return call(9, "ok", "poll", "[[:poll]]", `[[:poll {"k" [`+records+`]}]]`) }
+func poll(records string) string {
+	return call(9, "ok", "poll", "[[:poll]]", `[[:poll {"k" [`+records+`]}]]`)
+}
 
 func pollFrom(offset int, records string) string {
 	return call(9, "ok", "poll", fmt.Sprintf(`{"k" %d}`, offset), `{"k" [`+records+`]}`)

@@ -11,6 +11,7 @@ import (
 	"github.com/faultline/faultline/internal/checkers/budget"
 	"github.com/faultline/faultline/internal/checkers/transactions/graph"
 	"github.com/faultline/faultline/internal/checkers/transactions/levels"
+	"github.com/faultline/faultline/internal/checkers/transactions/witness"
 )
 
 // status is what is known of whether a level holds.
@@ -218,9 +219,9 @@ func (c *check) figures(violations []checkers.Violation) map[string]history.Valu
 		status := c.level(level, limited)
 		names[status] = append(names[status], level.Name)
 	}
-	figures := map[string]history.Value{"satisfies": history.Of(names[holds])}
+	figures := map[string]history.Value{witness.SatisfiedFigure: history.Of(names[holds])}
 	if len(names[undecided]) > 0 {
-		figures["undecided"] = history.Of(names[undecided])
+		figures[witness.UndecidedFigure] = history.Of(names[undecided])
 	}
 	var anomalies []string
 	for _, v := range violations {
@@ -229,7 +230,7 @@ func (c *check) figures(violations []checkers.Violation) map[string]history.Valu
 		}
 	}
 	if len(anomalies) > 0 {
-		figures["anomaly-types"] = history.Of(anomalies)
+		figures[witness.AnomaliesFigure] = history.Of(anomalies)
 	}
 	return figures
 }

@@ -1,7 +1,14 @@
-// Package witness holds the details of a violation among transactions, which the checker writes and a report draws.
+// Package witness holds the figures and details of a check of transactions, which the checker writes and a report draws.
 package witness
 
 import "github.com/faultline/faultline/checkers/history"
+
+// The names of the figures. The first two list levels, and the third the properties that were violated.
+const (
+	SatisfiedFigure = "satisfies"
+	UndecidedFigure = "undecided"
+	AnomaliesFigure = "anomaly-types"
+)
 
 // The names of the details.
 const (
