@@ -153,7 +153,7 @@ func TestAnExportedHistoryGetsTheSameVerdictAndNamesTheBoundsThatItLacks(t *test
 			if got.Verdict != want.Verdict || bug == "" && got.Verdict != checkers.Valid {
 				t.Errorf("with the bug %q it is %s, and exported %s: %v", bug, want.Verdict, got.Verdict, got.Violations)
 			}
-			hasTimeBound := run.Model != "register" && run.Model != "consensus"
+			hasTimeBound := run.Model != "register" && run.Model != "consensus" && run.Model != "list-append"
 			if hasTimeBound && !strings.Contains(strings.Join(got.Warnings, " "), "needs the parameter") {
 				t.Errorf("without its parameters it warns only of %q", got.Warnings)
 			}
