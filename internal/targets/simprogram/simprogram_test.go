@@ -88,11 +88,40 @@ func TestEachMaelstromExamplePassesAndItsFaultyFormFails(t *testing.T) {
 		{"echo", "echo.py", nil, "echo"}, {"unique-ids", "unique_ids.py", crash, ""}, {"broadcast", "broadcast.py", partition, "lost"},
 		{"g-set", "g_set.py", partition, "lost"}, {"g-counter", "counter.py", partition, "counter-bounds"},
 		{"pn-counter", "counter.py", partition, "counter-bounds"}, {"lin-kv", "lin_kv.py", partition, "linearizability"},
+		{"bank", "bank.py", nil, "wrong-total"}, {"queue", "job_queue.py", nil, "lost"}, {"mutex", "mutex.py", nil, "linearizability"},
+		{"kv", "kv.py", nil, "linearizability"}, {"multi-register", "multi_register.py", nil, "linearizability"},
 	} {
 		add(c.workload, c.script, "correct", c.schedule, "valid")
 		add(c.workload, c.script, "faulty", c.schedule, "invalid; "+c.property)
 	}
 	add("unique-ids", "unique_ids.py", "faulty", nil, "valid")
+	together(t, tests)
+}
+
+// These mistakes show when requests race, which slow links make certain.
+func TestEachExampleWithARacePassesAndItsFaultyFormFails(t *testing.T) {
+	tests := map[string]func(*testing.T){}
+	for _, c := range []struct{ workload, script, level, property string }{
+		{"kafka", "kafka.py", "", "inconsistent-offsets"},
+		{"txn-list-append", "txn_list_append.py", "strict-serializable", "lost-update"},
+		{"txn-rw-register", "txn_rw_register.py", "read-committed", "G1b"},
+	} {
+		for _, form := range []string{"correct", "faulty"} {
+			tests[c.workload+" "+form] = func(t *testing.T) {
+				params := map[string]string{"latency": "20ms", "latency-dist": "exponential", "keys": "2"}
+				if c.level != "" {
+					params["consistency"] = c.level
+				}
+				got := describe(runTest(t, spec.Test{
+					Program: python(t, "examples/maelstrom/"+c.script, form), Workload: c.workload, Params: params,
+					Nodes: 3, Clients: 9, Rate: 150, Duration: 2 * second, Timeout: 20 * second,
+				}))
+				if form == "correct" && !strings.HasPrefix(got, "valid") || form == "faulty" && !strings.Contains(got, "; "+c.property+": ") {
+					t.Errorf("got %s", got)
+				}
+			}
+		}
+	}
 	together(t, tests)
 }
 
