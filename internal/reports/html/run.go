@@ -74,17 +74,17 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 }
 
 // CoverageLeft balances the columns: the left one has room if it has no picture of
-// the specification, and the right one has assumptions.
+// the specification, and the right one has assumptions or levels.
 func (p runPage) CoverageLeft() bool {
 	tl := cmp.Or(p.Timeline, &timeline{})
-	return len(p.Run.Assumptions) > 0 && p.Ring == nil && p.Elements == nil && len(tl.Deliveries)+len(tl.Views)+len(tl.Diameter) == 0
+	return len(p.Run.Assumptions)+len(p.Levels) > 0 && p.Violations[0].Cycle == nil && p.Ring == nil && p.Elements == nil && len(tl.Deliveries)+len(tl.Views)+len(tl.Diameter) == 0
 }
 
 // headline says what the verdict means for this run.
 func headline(run outcome.Run) string {
 	specification := "the specification"
 	if run.Model != "" {
-		specification = "the " + name(run.Model) + " specification"
+		specification = "the " + name(run.Model) + " specification" + checkedLevels(run.Figures)
 	}
 	broken := run.Broken()
 	switch {
@@ -161,7 +161,7 @@ func listFigures(run outcome.Run) []fact {
 	var facts []fact
 	drawn := []string{"diameter"}
 	if levelTable(run.Figures) != nil {
-		drawn = append(drawn, witness.SatisfiedFigure, witness.UndecidedFigure)
+		drawn = append(drawn, witness.CheckedFigure, witness.SatisfiedFigure, witness.UndecidedFigure)
 	}
 	for _, key := range head(slices.Sorted(maps.Keys(run.Figures)), maxListed) {
 		if value := run.Figures[key]; !slices.Contains(drawn, key) {

@@ -91,6 +91,29 @@ func newCyclePicture(t *trace, v checkers.Violation, cast map[entry]string) *cyc
 	return picture
 }
 
+// members leaves out the entries that are only evidence for the cycle's edges. Without a cycle it returns all.
+func (c *cyclePicture) members(entries []entry, cast map[entry]string) []entry {
+	if c == nil {
+		return entries
+	}
+	members := slices.DeleteFunc(slices.Clone(entries), func(e entry) bool {
+		return !slices.ContainsFunc(c.Edges, func(edge cycleEdge) bool { return edge.Name == cast[e] })
+	})
+	if len(members) == 0 {
+		return entries
+	}
+	return members
+}
+
+// checkedLevels words the isolation levels that were asked for, or returns "".
+func checkedLevels(figures map[string]history.Value) string {
+	var checked []string
+	if figures[witness.CheckedFigure].Decode(&checked) != nil || len(checked) == 0 {
+		return ""
+	}
+	return " at " + names(checked)
+}
+
 // levelRow is an isolation level, with the verdicts on its plain, strong-session and strong forms.
 type levelRow struct {
 	Name     string

@@ -75,7 +75,7 @@ func newViolation(t *trace, faults []fault, v checkers.Violation) violation {
 	for _, e := range entries {
 		last = max(last, e.last)
 	}
-	culprit := findCulprit(t, entries, v)
+	culprit := findCulprit(t, out.Cycle.members(entries, cast), v)
 	for i, e := range entries {
 		if e != culprit && (cast[e] == "" || len(cast) > maxWitnessRows) && i >= maxWitnessRows/4 && i < len(entries)-maxWitnessRows*3/4 {
 			out.MoreRows++

@@ -17,9 +17,12 @@ const mostStepsBytes = 120
 
 // isolation prints the figures of a check of transactions, and returns the others.
 func (p Printer) isolation(figures map[string]history.Value) map[string]history.Value {
-	var satisfied, undecided, anomalies []string
+	var checked, satisfied, undecided, anomalies []string
 	if figures[witness.SatisfiedFigure].Decode(&satisfied) != nil || satisfied == nil {
 		return figures
+	}
+	if figures[witness.CheckedFigure].Decode(&checked) == nil && len(checked) > 0 {
+		p.Linef("checked as: %s", strings.Join(checked, ", "))
 	}
 	if strongest := levels.Strongest(satisfied); len(strongest) > 0 {
 		p.Linef("the strongest levels that the history keeps: %s", strings.Join(strongest, ", "))
@@ -33,7 +36,7 @@ func (p Printer) isolation(figures map[string]history.Value) map[string]history.
 		p.Linef("anomalies: %s", strings.Join(anomalies, ", "))
 	}
 	others := maps.Clone(figures)
-	for _, name := range []string{witness.SatisfiedFigure, witness.UndecidedFigure, witness.AnomaliesFigure} {
+	for _, name := range witness.Figures {
 		delete(others, name)
 	}
 	return others

@@ -219,7 +219,11 @@ func (c *check) figures(violations []checkers.Violation) map[string]history.Valu
 		status := c.level(level, limited)
 		names[status] = append(names[status], level.Name)
 	}
-	figures := map[string]history.Value{witness.SatisfiedFigure: history.Of(names[holds])}
+	var asked []string
+	for _, level := range c.asked {
+		asked = append(asked, level.Name)
+	}
+	figures := map[string]history.Value{witness.CheckedFigure: history.Of(asked), witness.SatisfiedFigure: history.Of(names[holds])}
 	if len(names[undecided]) > 0 {
 		figures[witness.UndecidedFigure] = history.Of(names[undecided])
 	}

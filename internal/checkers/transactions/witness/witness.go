@@ -3,8 +3,9 @@ package witness
 
 import "github.com/faultline/faultline/checkers/history"
 
-// The names of the figures. The first two list levels, and the third the properties that were violated.
+// The names of the figures. The first three list levels, and the last the properties that were violated.
 const (
+	CheckedFigure   = "consistency"
 	SatisfiedFigure = "satisfies"
 	UndecidedFigure = "undecided"
 	AnomaliesFigure = "anomaly-types"
@@ -17,6 +18,9 @@ const (
 	// CycleDetail is a list of Edge, each from the transaction that the one before leads to.
 	CycleDetail = "cycle"
 )
+
+// Figures names them all.
+var Figures = []string{CheckedFigure, SatisfiedFigure, UndecidedFigure, AnomaliesFigure}
 
 // Transaction is one that the violation's message names.
 type Transaction struct {
