@@ -42,6 +42,7 @@ type runPage struct {
 	Elements       *elementPicture
 	Ring           *ringPicture
 	HasClocks      bool
+	Disk           *diskTable
 }
 
 // WriteRun writes the page of a run, or of an imported history.
@@ -59,6 +60,7 @@ func WriteRun(w io.Writer, e outcome.Evidence) error {
 		Test: e.Test, Elements: newElementPicture(t, run), Ring: newRingPicture(run.Violations),
 		HasClocks:      t.timed && slices.ContainsFunc(faults, func(f fault) bool { return f.line.Offset != 0 || f.line.Drift != 0 }),
 		MoreViolations: max(0, len(run.Violations)-maxViolations),
+		Disk:           newDiskTable(t, faults),
 	}
 	for _, v := range head(run.Violations, maxViolations) {
 		page.Violations = append(page.Violations, newViolation(t, faults, v))
