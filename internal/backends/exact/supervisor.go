@@ -11,8 +11,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
-	"runtime/debug"
 	"slices"
 	"syscall"
 	"time"
@@ -45,9 +43,6 @@ func Serve(start func(*Supervisor) (cluster.Cluster, error)) error {
 		return errors.New("only faultline itself can run " + SupervisorCommand)
 	}
 	registerEffects()
-	// With a processor to spare, Go leaves alone a thread that waits in a call.
-	runtime.GOMAXPROCS(2)
-	debug.SetGCPercent(400)
 	// Programs would inherit a signal that the user's shell ignores, but not one that is caught.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGPIPE, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
 	go exitWithRunLoop()

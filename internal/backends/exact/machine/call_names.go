@@ -97,14 +97,54 @@ func (t *thread) open() outcome {
 	}
 	stat, exists := t.statAt(e.at, e.path)
 	switch kind := stat.Mode & unix.S_IFMT; {
+	case t.call.pipe != nil:
+		return t.awaitWriter()
 	case !exists && flags&unix.O_CREAT != 0:
 		return t.create(t.findFolder(e))
 	case kind == unix.S_IFIFO && flags&(unix.O_NONBLOCK|unix.O_PATH) == 0 && flags&unix.O_ACCMODE != unix.O_RDWR:
-		return t.giveUp("opened the named pipe " + e.path + " in a way that waits for its other end, which the exact backend does not support")
+		return t.openPipe(e, flags)
 	case kind == unix.S_IFREG && flags&(unix.O_TRUNC|unix.O_EXCL) == unix.O_TRUNC:
 		return t.resize(&stat, 0, t.perform)
 	}
 	return pass
+}
+
+// openPipe opens a named pipe without waiting, and then does the waiting for its other end here.
+func (t *thread) openPipe(e entry, flags int) outcome {
+	path := t.arg(0)
+	if t.Call() == unix.SYS_OPENAT {
+		path = t.arg(1)
+	}
+	fd := t.try(unix.SYS_OPENAT, uint64(e.at), path, uint64(flags|unix.O_NONBLOCK))
+	switch t.call.pipe = t.copyOf(int(fd)); {
+	case fd == -int64(unix.ENXIO): // it has no reader
+		return t.retry(-int64(unix.EAGAIN), true)
+	case t.call.pipe == nil:
+		return result(fd)
+	}
+	_ = unix.SetNonblock(t.call.pipe.fd, false) // it cannot fail for an open file
+	if flags&unix.O_ACCMODE == unix.O_WRONLY {
+		return result(fd)
+	}
+	return t.awaitWriter()
+}
+
+func (t *thread) awaitWriter() outcome {
+	f := t.call.pipe
+	came := f.ready(unix.POLLIN)
+	if !came { // an empty pipe reads as ended, unless it has a writer
+		f.withoutBlocking(func() {
+			_, errno := rawTransfer(unix.SYS_READ, f.fd, make([]byte, 1), 0)
+			came = errno == unix.EAGAIN
+		})
+	}
+	if came {
+		return result(f.number)
+	}
+	if t.signalled && t.hasSignal() {
+		t.try(unix.SYS_CLOSE, uint64(f.number))
+	}
+	return t.retry(-int64(unix.EAGAIN), true)
 }
 
 func creating(folderArgument, pathArgument int) func(*thread) outcome {

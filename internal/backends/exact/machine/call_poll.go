@@ -164,7 +164,7 @@ func (t *thread) epollWait() outcome {
 	}
 	f := t.copyOf(t.intArg(0))
 	switch {
-	case f == nil || t.intArg(2) <= 0 || f.ready(unix.POLLIN):
+	case f == nil || t.intArg(2) <= 0 || f.ready(unix.POLLIN) || f.kind() == unix.S_IFIFO || f.kind() == unix.S_IFSOCK:
 		return pass
 	case t.expired():
 		return result(0)

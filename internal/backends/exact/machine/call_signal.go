@@ -4,6 +4,7 @@ package machine
 
 import (
 	"slices"
+	"strconv"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -66,7 +67,20 @@ func (t *thread) blocked() signalSet {
 func (t *thread) hasSignal() bool {
 	pending := t.pending()
 	t.signalled = pending != 0
-	return pending&^t.blocked() != 0
+	if pending &^= t.blocked(); pending != 0 && t.call.moved > 0 {
+		pending &^= t.ignored() // the kernel queues these only for a traced thread, and a transfer cannot be restarted halfway
+	}
+	return pending != 0
+}
+
+func (t *thread) ignored() signalSet {
+	status := t.machine().readProc(t.procPath("status"))
+	field := func(name string) signalSet {
+		set, _ := strconv.ParseUint(statusField(status, name), 16, 64) // a thread that has gone has none
+		return signalSet(set)
+	}
+	byDefault := setOf(unix.SIGCHLD) | setOf(unix.SIGCONT) | setOf(unix.SIGURG) | setOf(unix.SIGWINCH)
+	return field("SigIgn") | byDefault&^field("SigCgt")
 }
 
 // interrupt ends the call as the kernel ends one that a signal has interrupted. The kernel

@@ -21,6 +21,7 @@ import (
 const (
 	auxEntry  = 9
 	auxRandom = 25
+	auxPath   = 31
 	auxVDSO   = 33
 )
 
@@ -42,16 +43,15 @@ type program struct {
 func (t *thread) prepareImage(setUp func(t *thread, code uint64) error) error {
 	m, p := t.machine(), t.process
 	t.getRegisters(&t.Registers)
-	path := m.linkInProc(t.procPath("exe"))
-	p.name, p.refused = strings.Join(strings.Fields(filepath.Base(path)), "_"), ""
-	t.record("start")
-	m.config.Steps.Detail(path)
-	if !t.Is64Bit() {
-		return errors.New("it is not a 64-bit program")
-	}
 	aux := map[uint64]uint64{}
 	for vector := m.readProc(t.procPath("auxv")); len(vector) >= 16; vector = vector[16:] {
 		aux[binary.LittleEndian.Uint64(vector)] = binary.LittleEndian.Uint64(vector[8:])
+	}
+	p.name, p.refused = strings.Join(strings.Fields(filepath.Base(t.text(aux[auxPath]))), "_"), ""
+	t.record("start")
+	m.config.Steps.Detail(m.linkInProc(t.procPath("exe")))
+	if !t.Is64Bit() {
+		return errors.New("it is not a 64-bit program")
 	}
 	if aux[auxVDSO] == 0 {
 		return errors.New("this kernel gives processes no vDSO")

@@ -52,15 +52,16 @@ type Machine struct {
 	err                  error
 
 	// proc is the supervisor's own /proc. The one that is mounted shows the programs' ids.
-	proc     int
-	filter   []unix.SockFilter
-	calls    map[uint64]*callType
-	images   images
-	files    files
-	ends     ends
-	standIns standIns
-	watchdog watchdog
-	polls    []unix.PollFd
+	proc      int
+	filter    []unix.SockFilter
+	calls     map[uint64]*callType
+	images    images
+	files     files
+	ends      ends
+	standIns  standIns
+	watchdog  watchdog
+	collector collector
+	polls     []unix.PollFd
 }
 
 // New makes a machine. It takes over the process, which must be the first of its own PID,
@@ -71,6 +72,7 @@ func New(config Config) (*Machine, error) {
 	}
 	runtime.LockOSThread() // only the thread that traces a process may command it
 	m := &Machine{config: config, key: random.Key(config.Seed).Named("machine")}
+	m.collector.takeOver()
 	m.switchOdds = []int{3, 8, 20}[m.key.Named("switches").Below(3)]
 	m.Network = transport.New(m.key.Named("network"), m)
 	m.calls, m.filter = buildTable(config.Disks)

@@ -3,7 +3,6 @@
 package machine
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
@@ -153,9 +152,7 @@ func (p *Process) fork(id int, flags uint64) *Process {
 
 // innerID returns a thread's id as it sees it itself.
 func (m *Machine) innerID(id int) int {
-	_, rest, _ := bytes.Cut(m.readProc(fmt.Sprint(id, "/status")), []byte("\nNSpid:"))
-	line, _, _ := bytes.Cut(rest, []byte("\n"))
-	inner, _ := strconv.Atoi(string(line[bytes.LastIndexByte(line, '\t')+1:]))
+	inner, _ := strconv.Atoi(statusField(m.readProc(fmt.Sprint(id, "/status")), "NSpid"))
 	return inner
 }
 

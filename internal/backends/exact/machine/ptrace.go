@@ -4,7 +4,6 @@ package machine
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -99,17 +98,18 @@ func (t *thread) await() unix.WaitStatus {
 
 // await waits for a thread, or for any if id is -1. The watchdog blames cause if that takes too long.
 func (m *Machine) await(id int, cause *thread) (int, unix.WaitStatus) {
+	m.collector.poll()
 	m.watchdog.begin(cause)
 	var status unix.WaitStatus
-	stopped, err := unix.Wait4(id, &status, unix.WALL, nil)
-	for errors.Is(err, unix.EINTR) {
-		stopped, err = unix.Wait4(id, &status, unix.WALL, nil)
+	stopped, errno := uintptr(0), unix.EINTR
+	for errno == unix.EINTR {
+		stopped, _, errno = unix.RawSyscall6(unix.SYS_WAIT4, uintptr(id), uintptr(unsafe.Pointer(&status)), unix.WALL, 0, 0, 0)
 	}
 	m.watchdog.end()
-	if err != nil {
-		m.fail(cause.process.blame("was lost by the supervisor (" + err.Error() + ")"))
+	if errno != 0 {
+		m.fail(cause.process.blame("was lost by the supervisor (" + errno.Error() + ")"))
 	}
-	return stopped, status
+	return int(stopped), status
 }
 
 func setArguments(r *unix.PtraceRegs, args []uint64) {
@@ -265,6 +265,13 @@ func (m *Machine) linkInProc(path string) string {
 // statFields returns the fields of a stat file in /proc from the third on, which is the state.
 func statFields(stat []byte) [][]byte {
 	return bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+}
+
+// statusField returns the last word on a line of a status file in /proc.
+func statusField(status []byte, name string) string {
+	_, rest, _ := bytes.Cut(status, []byte("\n"+name+":"))
+	line, _, _ := bytes.Cut(rest, []byte("\n"))
+	return string(line[bytes.LastIndexByte(line, '\t')+1:])
 }
 
 func pollNow(polls []unix.PollFd) int {

@@ -24,7 +24,7 @@ import (
 
 const (
 	// The first look at a thread takes fewestSteps. Each further look takes twice as many.
-	fewestSteps, mostSteps = 512, 32 << 10
+	fewestSteps, mostSteps = 256, 16 << 10
 	longestSpinPause       = 50 * time.Millisecond
 )
 
@@ -72,55 +72,34 @@ func (s *stepper) step() bool {
 	return true
 }
 
-func (s *stepper) stepBy(count int) bool {
-	for range count {
-		if !s.step() {
-			return false
-		}
-	}
-	return true
+// follow reports whether the thread's next steps lead through the given registers.
+func (s *stepper) follow(trace []string) bool {
+	return !slices.ContainsFunc(trace, func(registers string) bool { return !s.step() || s.state() != registers })
 }
 
-// findLoop reports whether the thread is in an endless loop of at most half as many steps, and if so leaves it at the loop's own point.
+func (s *stepper) state() string { return string(bytesOf(&s.registers)) }
+
+// findLoop reports whether the thread is in an endless loop of at most so many steps, and if so leaves it at the loop's own point.
 func (s *stepper) findLoop(steps int) bool {
-	trace := make([]string, steps)
-	for i := range trace {
-		if !s.step() {
+	if !s.step() {
+		return false
+	}
+	var round []string
+	for first := s.state(); len(round) == 0 || s.state() != first; round = append(round, s.state()) {
+		if len(round) == steps || !s.step() {
 			return false
 		}
-		trace[i] = string(bytesOf(&s.registers))
 	}
-	period := shortestPeriod(trace)
-	if 2*period > steps {
+	point, seed := leastRotation(round)+1, maphash.MakeSeed()
+	if !s.follow(round[:point]) {
 		return false
 	}
-	// The next round will repeat the last.
-	if !s.stepBy(leastRotation(trace[steps-period:]) + 1) {
-		return false
-	}
-	seed, registers := maphash.MakeSeed(), s.registers
 	before, known := s.hashState(seed)
-	if !known || !s.stepBy(period) || s.registers != registers {
+	if !known || !s.follow(slices.Concat(round[point:], round[:point])) {
 		return false
 	}
 	after, known := s.hashState(seed)
 	return known && after == before
-}
-
-// shortestPeriod returns the least p for which items[i] is always items[i+p], by the table of Knuth, Morris and Pratt.
-func shortestPeriod(items []string) int {
-	border := make([]int, len(items))
-	for i := 1; i < len(items); i++ {
-		k := border[i-1]
-		for k > 0 && items[i] != items[k] {
-			k = border[k-1]
-		}
-		if items[i] == items[k] {
-			k++
-		}
-		border[i] = k
-	}
-	return len(items) - border[len(items)-1]
 }
 
 // leastRotation returns where the round must begin to sort first, which is the same item wherever it begins now.

@@ -52,6 +52,8 @@ type call struct {
 	// moved counts the bytes of a transfer that goes in several steps.
 	moved  int
 	copies []*file
+	// pipe is the named pipe that an open has got, while it waits for a writer.
+	pipe *file
 }
 
 type restarted struct {
