@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"os"
 	"path/filepath"
@@ -116,17 +117,22 @@ func actAsMachine(s *hostSetup) error {
 	_ = os.WriteFile("/proc/sys/net/ipv4/ip_unprivileged_port_start", []byte("0"), 0)
 	limit, _ := os.ReadFile("/proc/sys/kernel/pid_max")
 	if most, err := strconv.Atoi(strings.TrimSpace(string(limit))); err == nil {
-		_ = os.WriteFile("/proc/sys/kernel/ns_last_pid", []byte(strconv.Itoa(firstPID(s.Number, most))), 0)
+		_ = os.WriteFile("/proc/sys/kernel/ns_last_pid", []byte(strconv.Itoa(firstPID(s.Tag, s.Number, most))), 0)
 	}
 	return nil
 }
 
 // firstPID returns where a node's process ids begin. Nodes share /tmp, in which
 // programs such as the JVM name files after their process id, so the ids must
-// differ. Steps of the golden ratio keep any number of nodes far apart.
-func firstPID(number, limit int) int {
+// differ. Steps of the golden ratio keep any number of nodes far apart, and the run's
+// tag shifts them all, for the sake of runs that go side by side.
+func firstPID(tag string, number, limit int) int {
 	const lowest = 1000
-	_, fraction := math.Modf(float64(number) * math.Phi)
+	var shift float64
+	if !simulated { // there a replay must see the same ids
+		shift = float64(crc32.ChecksumIEEE([]byte(tag))) / math.MaxUint32
+	}
+	_, fraction := math.Modf(shift + float64(number)*math.Phi)
 	return lowest + int(fraction*float64(limit-2*lowest))
 }
 

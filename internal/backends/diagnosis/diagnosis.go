@@ -133,8 +133,8 @@ func (f Finding) Explain(headline string) string {
 	if f.Advice != "" {
 		report.WriteString(f.Advice + "\n")
 	}
-	if len(f.earlier) > 0 {
-		report.WriteString("The first errors in its log are:\n    " + strings.Join(f.earlier, "\n    ") + "\n")
+	if earlier := slices.DeleteFunc(slices.Clone(f.earlier), func(line string) bool { return strings.TrimSpace(line) == f.Line }); len(earlier) > 0 {
+		report.WriteString("The first errors in its log are:\n    " + strings.Join(earlier, "\n    ") + "\n")
 	}
 	if f.first != "" {
 		report.WriteString("Its log begins:\n    " + f.first + "\n")
