@@ -59,6 +59,7 @@ func (s site) startTwoUsers(t *testing.T, clocks bool) *rig {
 }
 
 func TestAnAimedKillLeavesTheFilesAsAtItsMoment(t *testing.T) {
+	t.Parallel()
 	testenv.Need(t, "ptrace", clocksWork())
 	onEachBackend(t, 2, func(t *testing.T, s site) {
 		for _, clocks := range []bool{false, true} {

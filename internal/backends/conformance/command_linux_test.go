@@ -74,6 +74,7 @@ const allAtOnce = `schedule:
   - {kind: pause, at: 4s, for: 1s, nodes: [n1]}`
 
 func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
+	t.Parallel()
 	testenv.Need(t, "clock faults", clocksWork())
 	example, err := os.ReadFile(etcdExample(t))
 	check(t, err)
@@ -87,6 +88,7 @@ func TestEtcdIsValidUnderEveryFaultAtOnce(t *testing.T) {
 
 // TestAStaleReadIsCaught guards against a backend on which everything passes.
 func TestAStaleReadIsCaught(t *testing.T) {
+	t.Parallel()
 	test := testssh.Write(t, t.TempDir()+"/test.yaml", `{system: quorum, bug: read-one, nodes: 3, duration: 3s, settle: 500ms,
   timeout: 300ms, schedule: [{kind: partition, at: 100ms, nodes: [n3]}]}`)
 	onEachBackend(t, 3, func(t *testing.T, s site) {
@@ -97,6 +99,7 @@ func TestAStaleReadIsCaught(t *testing.T) {
 }
 
 func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
+	t.Parallel()
 	testenv.Need(t, "clock faults", clocksWork())
 	testenv.Need(t, "a FUSE mount", disk.Probe())
 	onEachBackend(t, 1, func(t *testing.T, s site) {
@@ -107,6 +110,7 @@ func TestDoctorFindsThatEachBackendWorks(t *testing.T) {
 }
 
 func TestDockerIsReachedOverSSH(t *testing.T) {
+	t.Parallel()
 	testenv.Program(t, "docker")
 	s, servers := newSite(t, spec.OnDocker, 0), testssh.Start(t, 1, "SetEnv DOCKER_HOST="+cmp.Or(os.Getenv("DOCKER_HOST"), client.DefaultDockerHost))
 	c := s.command(t, "run", "quorum", "--nodes", "1", "--faults", "none", "--duration", "1s")

@@ -76,6 +76,7 @@ services:
 )
 
 func TestAComposeFileGoesToAVerdictWithOnlyTheClientFilledIn(t *testing.T) {
+	t.Parallel()
 	s, docker, dir := newSite(t, spec.OnDocker, 0), testenv.Program(t, "docker"), t.TempDir()
 	copyPrograms(t, dir+"/root", "sh", "bash", "chown", "setpriv", "redis-server", "redis-cli")
 	check(t, os.Mkdir(dir+"/root/etc", 0o755))

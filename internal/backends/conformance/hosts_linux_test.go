@@ -103,6 +103,7 @@ func needRealRoot(t *testing.T) {
 }
 
 func TestANodeHasItsUserItsFoldersAndItsPeersNames(t *testing.T) {
+	t.Parallel()
 	testenv.Need(t, "clock faults", clocksWork())
 	const missing = "/var/lib/faultline-test"
 	test := restartUnderSkew + `
@@ -152,6 +153,7 @@ func TestANodeHasItsUserItsFoldersAndItsPeersNames(t *testing.T) {
 }
 
 func TestAServerThatDropsRootReachesItsFoldersAndTakesTheClockFault(t *testing.T) {
+	t.Parallel()
 	testenv.Need(t, "clock faults", clocksWork())
 	testenv.Program(t, "setpriv")
 	needRealRoot(t)
@@ -171,6 +173,7 @@ func TestAServerThatDropsRootReachesItsFoldersAndTakesTheClockFault(t *testing.T
 }
 
 func TestLocalHostsShareNothingThatMachinesWouldNot(t *testing.T) {
+	t.Parallel()
 	shared := t.TempDir() + "/shared"
 	segment := "/dev/shm/faultline-test-" + strconv.Itoa(int(time.Now().UnixNano()))
 	test := `

@@ -151,7 +151,7 @@ func (r *rig) testPartition(t *testing.T, shape nemesis.Shape) {
 	}
 	_, err := loop.Run(ctx, loop.Config{
 		Founders: r.names, Workload: idle{}, Clients: 1, Rate: 1, ActsOn: func(int) bool { return false },
-		Duration: time.Hour, Schedule: nemesis.Schedule{fault}, Record: record,
+		Duration: time.Hour, Schedule: nemesis.Schedule{fault}, Kinds: nemesis.Builtin(), Record: record,
 	}, r.Cluster)
 	if check(t, err); cuts > 0 {
 		t.Error("the partition did not start and stop")

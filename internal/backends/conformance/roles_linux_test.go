@@ -40,6 +40,7 @@ func (s site) runTest(t *testing.T, test string, code int) *controller {
 }
 
 func TestEachRoleRunsItsOwnCommandAndTakesOnlyWhatItShould(t *testing.T) {
+	t.Parallel()
 	const test = `
 workload: register
 duration: 2s
@@ -94,6 +95,7 @@ server:` + sampleClient + `
 }
 
 func TestASupervisorRestartsANodeThatExits(t *testing.T) {
+	t.Parallel()
 	// The first start ends once a client has written. Only a restart serves for good.
 	const test = `
 nodes: 1
@@ -131,6 +133,7 @@ server:` + sampleClient + `
 }
 
 func TestATestsOwnFaultRunsOnItsVictimsHost(t *testing.T) {
+	t.Parallel()
 	const faults = `
 nodes: 2
 duration: 1s
