@@ -45,6 +45,18 @@ var (
 // ShapesParam names the parameter that chooses among the kind's shapes, if it has one.
 func (k Kind) ShapesParam() string { return string(k) + "-shapes" }
 
+var everyShape = params.Spec{
+	Name: "every-shape", Kind: params.Bool, Doc: "whether each shape that a parameter names must strike, as by default, or only may",
+}
+
+// OwedShapes returns the kind's shapes that a test's parameters demand.
+func (k Kind) OwedShapes(values params.Values) []string {
+	if values.Has(everyShape.Name) && !values.Bool(everyShape.Name) {
+		return nil
+	}
+	return values.List(k.ShapesParam())
+}
+
 func shapesParam(kind Kind, shapes []Shape, doc string) params.Spec {
 	return params.Spec{Name: kind.ShapesParam(), Kind: params.Choices, Choices: strings.Fields(text.Join(shapes, " ")), Doc: doc + "; by default all that fit"}
 }

@@ -40,13 +40,19 @@ func planPartitions(p Planning) []Fault {
 // isolateOnce sees to it that some partition leaves a node no path to another, since a
 // system that relays its messages hardly notices the other shapes.
 func (p Planning) isolateOnce(faults []Fault) {
-	if len(faults) == 0 || p.Params.Has(Partition.ShapesParam()) {
+	isolating := []Shape{One, Halves, Majority}
+	if asked := p.Params.List(Partition.ShapesParam()); len(asked) > 0 {
+		isolating = slices.DeleteFunc(isolating, func(s Shape) bool {
+			return !slices.Contains(asked, string(s)) || !Partition.Fits(s, len(p.Nodes))
+		})
+	}
+	if len(faults) == 0 || len(isolating) == 0 {
 		return
 	}
-	at := slices.IndexFunc(faults, func(f Fault) bool { return slices.Contains([]Shape{One, Halves, Majority}, f.Shape) })
+	at := slices.IndexFunc(faults, func(f Fault) bool { return slices.Contains(isolating, f.Shape) })
 	switch {
 	case at < 0:
-		faults[0].Shape = One
+		faults[0].Shape = isolating[0]
 	case p.Real:
 		// Of real faults only the first is sure to have its whole time.
 		faults[0].Shape, faults[at].Shape = faults[at].Shape, faults[0].Shape

@@ -58,7 +58,7 @@ const longestWait = 30 * time.Second
 // eat the run. The rest strike on time, which is often while it recovers. Only the first
 // fault, and the first of each shape that the test asks for, may lengthen the load.
 func (p Planning) makeWait(kind *Definition, faults []Fault) {
-	owed := slices.Clone(p.Params.List(kind.Kind.ShapesParam()))
+	owed := slices.Clone(kind.Kind.OwedShapes(p.Params))
 	for i := range faults {
 		f := &faults[i]
 		if f.After != "" {
@@ -126,7 +126,7 @@ func (p Planning) Between(low, high time.Duration) time.Duration {
 func (p Planning) episodes(kind Kind, calm float64, least time.Duration) []Fault {
 	for pace := max(p.pace(), time.Millisecond); ; pace = pace * 3 / 4 {
 		faults := p.episodesAt(pace, kind, calm, least)
-		if len(faults) >= len(p.Params.List(kind.ShapesParam())) || p.Params.Has("fault-interval") || pace <= time.Millisecond {
+		if len(faults) >= len(kind.OwedShapes(p.Params)) || p.Params.Has("fault-interval") || pace <= time.Millisecond {
 			return faults
 		}
 	}

@@ -175,6 +175,9 @@ func TestEveryPlanHasTeeth(t *testing.T) {
 		if rapid.Bool().Draw(t, "slow") {
 			p.Params["fault-interval"] = p.Duration.String()
 		}
+		if rapid.Bool().Draw(t, "as Maelstrom") {
+			p.Params["partition-shapes"], p.Params["every-shape"] = "one,majority,ring", "false"
+		}
 		schedule := mustPlan(t, seed, p)
 		disconnects := func(f Fault) bool {
 			return f.Kind == Partition && !f.Optional && f.Period == 0 && len(reachable(f, p.Nodes)) < len(p.Nodes)

@@ -67,7 +67,7 @@ type Planning struct {
 // generalParams belong to no one kind.
 var generalParams = []params.Spec{
 	{Name: "fault-interval", Kind: params.Duration, Min: 0.001, Doc: "the mean length of a fault and of the calm after it; by default it follows the run's length"},
-	TriggersParam, TriggerLogParam,
+	everyShape, TriggersParam, TriggerLogParam,
 	{Name: "latency", Kind: params.Duration, Max: 3600, Doc: "the mean delay between nodes when no fault is on"},
 	{Name: "latency-dist", Kind: params.Choice, Choices: []string{"constant", "uniform", "exponential"}, Doc: "how that latency varies; constant by default"},
 }

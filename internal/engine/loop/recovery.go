@@ -151,10 +151,12 @@ type probing struct {
 	busy int
 	// failed says that some attempt did.
 	failed bool
+	// filled holds the nodes whose last operation was of a kind that had recovered already.
+	filled map[string]bool
 }
 
 func (r *run) probe(wants func(*opKind) bool) {
-	p := &probing{tries: map[string]int{}}
+	p := &probing{tries: map[string]int{}, filled: map[string]bool{}}
 	p.wanted = slices.DeleteFunc(slices.Clone(r.kinds), func(kind *opKind) bool { return !wants(kind) })
 	for r.draws = 0; !r.probed(p) && !r.stopped(); {
 		if !r.takeIn(p) && p.busy == 0 && (r.cluster.Now() >= r.deadline || r.arriving+r.timers+len(r.pending) == 0 && r.allRetired()) {
@@ -247,14 +249,14 @@ func (r *run) probeAt(p *probing, node string) {
 }
 
 // drawProbe returns the next operation that is worth trying at the node, or nil. Once something has
-// failed, those of a recovered kind are too, as an update may depend on a read or on another update.
+// failed, some are of a recovered kind, as an update may depend on a read or on another update.
 func (r *run) drawProbe(p *probing, node string) *call {
 	next := r.Workload.Next
 	if prober, ok := r.Workload.(workload.Prober); ok {
 		next = prober.Probe
 	}
 	place := max(0, slices.IndexFunc(r.regular, func(c *client) bool { return !c.busy && c.node == node }))
-	for range drawsAtOnce {
+	for draw := range drawsAtOnce {
 		r.lastTurn++
 		r.draws++
 		op, ok := next(r.view(r.key.With(uint64(r.lastTurn))), workloads.Turn{Number: r.lastTurn, Client: place, Node: node})
@@ -262,11 +264,13 @@ func (r *run) drawProbe(p *probing, node string) *call {
 			continue
 		}
 		kind := r.kindOf(op)
-		if wanted := slices.Contains(p.wanted, kind) && !kind.recovered; wanted {
+		wanted := slices.Contains(p.wanted, kind) && !kind.recovered
+		if wanted {
 			r.draws = 0
-		} else if !p.failed || r.draws > drawsAtOnce || r.updates(op) && !slices.Contains(p.wanted, kind) {
+		} else if !p.failed || p.filled[node] && draw < drawsAtOnce/4 || r.draws > drawsAtOnce || r.updates(op) && !slices.Contains(p.wanted, kind) {
 			continue
 		}
+		p.filled[node] = !wanted
 		if op.Node = cmp.Or(op.Node, node); op.Timeout == workloads.Forever {
 			op.Timeout = max(r.Timeout, r.Patience/4)
 		}

@@ -182,14 +182,30 @@ func TestTheRunWaitsUntilTheNodesAgreeAndNoLonger(t *testing.T) {
 // The node's tries run out on reads, which are common, before a write's turn comes.
 func TestAKindThatWasNeverTriedAgainHasNotRecovered(t *testing.T) {
 	answered := false
-	answersOneRead := afterCrash(agrees, func(env nodes.Env, call nodes.Call) {
+	answersOneProbe := afterCrash(agrees, func(env nodes.Env, call nodes.Call) {
 		if call.F == "read" && !answered && env.Now() > 3*time.Second {
 			answered = true
 			agrees(env, call)
 		}
 	})
-	const test = "seed: 1\nnodes: 1\nworkload: set\nduration: 2s\ntimeout: 100ms\nparams: {reads: 97%, patience: 1s}\nrate: 500"
-	if run := runText(t, test, scripted(answersOneRead, checkers.Valid), Options{}).Run; !run.Unrecovered() || !slices.Contains(run.Recovery.Failed, "add") {
+	const test = "seed: 1\nnodes: 1\nworkload: bank\nduration: 2s\ntimeout: 100ms\nparams: {reads: 97%, patience: 1s}\nrate: 500"
+	if run := runText(t, test, scripted(answersOneProbe, checkers.Valid), Options{}).Run; !run.Unrecovered() || !slices.Contains(run.Recovery.Failed, "transfer") {
 		t.Errorf("got %s, %+v", summary(run), run.Recovery)
+	}
+}
+
+func TestARareKindOfOperationIsSoonTriedAgain(t *testing.T) {
+	refusesAWhile := afterCrash(agrees, func(env nodes.Env, call nodes.Call) {
+		if env.Now() < 2200*time.Millisecond {
+			refuses(env, call)
+		} else {
+			agrees(env, call)
+		}
+	})
+	for _, workload := range []string{"set", "bank"} {
+		test := "seed: 1\nnodes: 1\nduration: 2s\nrate: 5000\nparams: {reads: 2%}\nworkload: " + workload
+		if run := runText(t, test, scripted(refusesAWhile, checkers.Valid), Options{}).Run; run.Verdict != checkers.Valid || run.Recovery.Took > time.Second {
+			t.Errorf("%s is %s, %+v", workload, summary(run), run.Recovery)
+		}
 	}
 }

@@ -177,3 +177,12 @@ func TestBurstsKeepTheMeanRate(t *testing.T) {
 		t.Errorf("%d turns became %d; some outside the bursts: %v", len(steady.Turns), len(bursty.Turns), early)
 	}
 }
+
+func TestAShapeThatDoesNotFitIsOwedUnlessItIsOnlyAllowed(t *testing.T) {
+	const test = "seed: 1\nworkload: register\nnodes: 3\nfaults: [partition]\nparams: {partition-shapes: 'one,ring'"
+	for rest, want := range map[string]checkers.Verdict{"}": checkers.Unknown, ", every-shape: false}": checkers.Valid} {
+		if run := runText(t, test+rest, scripted(agrees, checkers.Valid), Options{}).Run; run.Verdict != want {
+			t.Errorf("%s is %s", rest, summary(run))
+		}
+	}
+}

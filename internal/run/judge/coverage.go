@@ -63,7 +63,7 @@ func requests(p *resolve.Plan) []request {
 		return all
 	}
 	for _, kind := range p.Test.Faults {
-		for _, shape := range p.Params.List(kind.ShapesParam()) {
+		for _, shape := range kind.OwedShapes(p.Params) {
 			ask(request{kind: kind, shape: nemesis.Shape(shape)})
 		}
 	}

@@ -111,7 +111,7 @@ func (s Settings) params(test spec.Test) map[string]string {
 		"fault-interval": params.FormatNumber(s.NemesisInterval) + "s",
 	}
 	if slices.Contains(test.Faults, nemesis.Partition) {
-		values["partition-shapes"] = "one,majority,ring"
+		values["partition-shapes"], values["every-shape"] = "one,majority,ring", "false"
 	}
 	count := func(name string, n int) {
 		if n != 0 {

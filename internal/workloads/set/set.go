@@ -41,6 +41,14 @@ func (g Growing) Next(cluster workloads.Cluster, turn workloads.Turn) (workloads
 	return workloads.Op{F: g.Add, Value: history.Int(int64(turn.Number))}, true
 }
 
+// Probe implements workload.Prober. Late in a long run Next would hardly ever read.
+func (g Growing) Probe(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool) {
+	if g.ReadShare > 0 && cluster.Rand().IntN(2) == 0 {
+		return Read, true
+	}
+	return workloads.Op{F: g.Add, Value: history.Int(int64(turn.Number))}, true
+}
+
 // Final implements workloads.Finisher.
 func (Growing) Final(workloads.Cluster, string) []workloads.Op { return []workloads.Op{Read} }
 

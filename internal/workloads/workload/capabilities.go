@@ -9,7 +9,7 @@ type Drainer interface {
 	Drain(cluster workloads.Cluster, node string) (workloads.Op, bool)
 }
 
-// Prober is a workload whose Next cannot be called once the load is over.
+// Prober is a workload whose Next is of no use once the load is over.
 type Prober interface {
 	// Probe is Next for the turns that test recovery.
 	Probe(cluster workloads.Cluster, turn workloads.Turn) (workloads.Op, bool)
