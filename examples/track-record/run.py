@@ -230,6 +230,7 @@ class Entry:
             valid = sum(run.verdict == "valid" for run in control)
             checked = f"{valid} of {len(control)} in {total(control):.0f} s"
         count = f"{len(self.finds())} of {len(tries)}"
+        count += f", in {sum(map(len, tries))} runs"
         kind = self.settings["kind"]
         cells = [self.name, kind, count, found, shrunk, checked]
         return "| " + " | ".join(cells) + " |"
