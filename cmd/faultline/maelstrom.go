@@ -105,7 +105,7 @@ func (f *maelstromFlags) runOnce(command *cobra.Command, test spec.Test, number 
 	if err != nil {
 		return err
 	}
-	return printRun(record, record.Run, f.json)
+	return printNewRun(record, f.json)
 }
 
 func trimLine(line string) string { return strings.TrimRight(line, "\r\n") }

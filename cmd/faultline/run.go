@@ -9,9 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/engine/loop"
 	"github.com/faultline/faultline/internal/reports/terminal"
 	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/text"
 )
@@ -47,7 +49,7 @@ that its assumptions allow. Flags override a test file.`,
 			if err != nil {
 				return err
 			}
-			return printRun(record, record.Run, flags.json)
+			return printNewRun(record, flags.json)
 		},
 	}
 	flags.add(command)
@@ -71,6 +73,15 @@ func runShowingProgress(ctx context.Context, plan *resolve.Plan, options execute
 	options.Meter = &loop.Meter{}
 	defer terminal.ShowProgress(os.Stderr, func() string { return terminal.RunProgress(options.Meter.Read(), t.Duration.D()) })()
 	return execute.Execute(ctx, plan, options)
+}
+
+// printNewRun also says what to do with a failure that its seed may not bring back.
+func printNewRun(record execute.Record, json bool) error {
+	status := printRun(record, record.Run, json)
+	if !json && record.Verdict == checkers.Invalid && !record.Exact && record.Backend != string(launch.Exact) {
+		terminal.New(os.Stdout).Linef("shrink, and seek an exact replay: %s", text.ShellWords("faultline", "shrink", record.Dir))
+	}
+	return status
 }
 
 // printRun prints a run, or with --json the given form of it, and returns its exit status.

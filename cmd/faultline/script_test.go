@@ -20,6 +20,7 @@ import (
 //	exits CODE PROGRAM ARG...   run a program and demand that exit code
 //	python                      like needs, and puts a python3 that starts quickly on PATH
 //	needs PROGRAM...            skip without these programs, or fail in CI
+//	backend NAME                the same for a backend that this machine cannot run
 func TestScripts(t *testing.T) {
 	binary := testenv.Binary(t)
 	testscript.Run(t, testscript.Params{
@@ -30,7 +31,7 @@ func TestScripts(t *testing.T) {
 			env.Values[testKey{}] = env.T()
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "needs": needs, "python": python},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"backend": needsBackend, "exits": exits, "needs": needs, "python": python},
 	})
 }
 
@@ -54,13 +55,21 @@ func exits(ts *testscript.TestScript, negated bool, args []string) {
 func needs(ts *testscript.TestScript, _ bool, programs []string) {
 	for _, program := range programs {
 		_, err := exec.LookPath(program)
-		switch {
-		case err == nil:
-		case testenv.InCI():
-			ts.Fatalf("CI must provide %s: %v", program, err)
-		default:
-			ts.Value(testKey{}).(testscript.T).Skip(fmt.Sprintf("needs %s: %v", program, err))
-		}
+		need(ts, program, err)
+	}
+}
+
+func needsBackend(ts *testscript.TestScript, _ bool, args []string) {
+	need(ts, "the backend "+args[0], ts.Exec("faultline", "doctor", "--on", args[0]))
+}
+
+func need(ts *testscript.TestScript, what string, problem error) {
+	switch {
+	case problem == nil:
+	case testenv.InCI():
+		ts.Fatalf("CI must provide %s: %v", what, problem)
+	default:
+		ts.Value(testKey{}).(testscript.T).Skip(fmt.Sprintf("needs %s: %v", what, problem))
 	}
 }
 

@@ -58,7 +58,7 @@ the original backend. Failing that, each step is run several times in real time.
 		},
 	}
 	flags.add(command)
-	command.Flags().Var(&budget, "budget", "the most time to take (default 2m on sim and exact, else 10m)")
+	command.Flags().Var(&budget, "budget", "the most time to take (default 2m on sim, else 10m)")
 	command.Flags().Lookup("budget").DefValue = "0"
 	command.Flags().BoolVar(&exact, "exact", false, "seek a real failure on exact first; by default, unless that would run commands meant for docker or ssh here")
 	return command

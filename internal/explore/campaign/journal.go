@@ -30,6 +30,8 @@ type entry struct {
 	Broken   []string         `json:"broken,omitempty"`
 	// NoAssumptions is set for a failure of a system that states none.
 	NoAssumptions bool `json:"no_assumptions,omitempty"`
+	// Diverged is set for a failure on exact that a second run of its seed did not match.
+	Diverged bool `json:"diverged,omitempty"`
 	// Kept says that the run had a folder, which a lower seed may since have displaced.
 	Kept    bool           `json:"kept,omitempty"`
 	Ops     int            `json:"ops"`

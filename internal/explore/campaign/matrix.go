@@ -41,6 +41,8 @@ type cell struct {
 	resolved spec.Test
 	// needsQuiet says that it has time bounds which other runs on the machine could break.
 	needsQuiet bool
+	// simulated says that its nodes are written for the simulator, so that a run is cheap and sure to repeat.
+	simulated bool
 }
 
 // expand returns the matrix's axes, and its cells, each checked on one seed.
@@ -226,7 +228,7 @@ func (o *Options) check(c *cell) error {
 	}
 	c.test.Name, c.resolved = plan.Test.Name, plan.Test
 	c.System, c.Bug, c.Exact = cmp.Or(plan.Test.System, plan.Test.Name), plan.Test.Bug, plan.Exact()
-	c.needsQuiet = plan.NeedsQuietMachine()
+	c.needsQuiet, c.simulated = plan.NeedsQuietMachine(), plan.Simulated()
 	if trial.Swarm = c.test.Swarm; len(trial.Swarm) > 0 {
 		varied, err := resolve.Resolve(trial)
 		c.Varied = err == nil && varied.Varies()

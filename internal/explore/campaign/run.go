@@ -239,11 +239,12 @@ func (c *campaign) pending() (job, bool) {
 	return job{}, false
 }
 
-// taskFor returns the task of making a run. One that cannot be repeated needs a folder from the start.
+// taskFor returns the task of making a run. One that may not repeat needs a folder from
+// the start. That includes any on exact, where only a second run shows whether it does.
 func (c *campaign) taskFor(j job) task {
 	cell := c.place.Cells[j.Test-1]
 	t := task{job: j, Unvaried: slices.Contains(c.place.Unvaried, j), Limit: runAllowance, Grace: exactGrace}
-	if !cell.Exact {
+	if !cell.simulated {
 		t.Keep, t.Grace = true, realGrace
 		t.Limit += cell.resolved.Duration.D() + cell.resolved.Settle.D()
 	}
@@ -283,7 +284,7 @@ func (c *campaign) runOne(ctx context.Context, w *worker, j job) error {
 			_ = os.RemoveAll(dir) // tidy reports it, if it fails again
 		}
 	}
-	if ctx.Err() != nil && e.Verdict != checkers.Valid && !c.place.Cells[j.Test-1].Exact {
+	if ctx.Err() != nil && e.Verdict != checkers.Valid && !c.place.Cells[j.Test-1].simulated {
 		return nil // the signal that stopped the campaign may have reached the nodes too
 	}
 	return c.record(e)

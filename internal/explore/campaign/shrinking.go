@@ -38,7 +38,7 @@ func (c *campaign) shrinkAll(ctx context.Context) error {
 func (c *campaign) shrinkOne(ctx context.Context, w *worker, key groupKey) error {
 	t := c.taskFor(c.tally.groups[key].kept[0])
 	oneRun := t.Limit
-	t.ShrinkTo, t.Limit = key.shrunkPath(), cmp.Or(c.ShrinkBudget.D(), shrink.DefaultBudget(c.place.Cells[t.Test-1].Exact))
+	t.ShrinkTo, t.Limit = key.shrunkPath(), cmp.Or(c.ShrinkBudget.D(), shrink.DefaultBudget(c.place.Cells[t.Test-1].simulated))
 	e, err := c.perform(ctx, w, t, t.Limit+oneRun)
 	c.lock.Lock()
 	defer c.lock.Unlock()

@@ -63,6 +63,9 @@ func (t *tally) summary(dir string, finished bool, warnings []string) outcome.Ca
 			c.Undecided = append(c.Undecided, t.describe(dir, key, g))
 		}
 	}
+	if t.diverged > 0 {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%d of the failures may not replay exactly, as a second run of the seed differed; their reports say where", t.diverged))
+	}
 	t.compare(&c)
 	t.expect(&c)
 	sortByUrgency(c.Groups)

@@ -32,6 +32,8 @@ type tally struct {
 	reasons int
 	totals  outcome.Totals
 	elapsed time.Duration
+	// diverged counts the failures on exact that did not repeat.
+	diverged int
 	// unjudged holds those of the baseline's failures that got no verdict this time.
 	unjudged map[job]bool
 	lastSeed uint64
@@ -124,6 +126,9 @@ func (t *tally) add(e entry) (displaced []job) {
 	}
 	if e.Verdict == checkers.Invalid && (len(e.Broken) == 0 || isMisbehaviour(e.Property)) {
 		c.bugs++
+	}
+	if e.Diverged {
+		t.diverged++
 	}
 	if e.Verdict == checkers.Valid {
 		return nil

@@ -188,6 +188,7 @@ func entryOf(j job, run outcome.Run) entry {
 	case run.Verdict == checkers.Invalid && len(run.Violations) > 0:
 		e.Property, e.Anomaly, e.Message = run.Property(), run.Anomaly(), run.Violations[0].Message
 		e.NoAssumptions = len(run.Assumptions) == 0
+		e.Diverged = execute.WhyNotExact(run) != ""
 	case run.Verdict != checkers.Valid:
 		e.Message = run.Reason
 	}

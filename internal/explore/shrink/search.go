@@ -31,8 +31,6 @@ type search struct {
 	execute  func(context.Context, *resolve.Plan, execute.Options) (execute.Record, error)
 	progress func(outcome.Shrunk)
 	exact    bool
-	// via is the backend on which a real failure is sought.
-	via spec.Backend
 	// The search stops at searchEnd, which leaves time to measure the result by the deadline.
 	searchEnd, deadline time.Time
 
@@ -65,7 +63,7 @@ func newSearch(ctx context.Context, plan *resolve.Plan, failed execute.Record, b
 		asked[kind] = max(asked[kind], met)
 	}
 	return &search{
-		ctx: ctx, execute: execute.Execute, exact: plan.Exact(), via: exactBackend, searchEnd: deadline, deadline: deadline,
+		ctx: ctx, execute: execute.Execute, exact: plan.Exact(), searchEnd: deadline, deadline: deadline,
 		property: failed.Property(), anomaly: failed.Anomaly(), broken: failed.Broken(), demands: asked, longest: longestFaults(plan), proof: proof{1, 1},
 		best: original, refused: map[uint64]bool{},
 		account: outcome.Shrunk{Before: size, After: size, Exact: plan.Exact()},
@@ -91,7 +89,7 @@ func (s *search) attempt(plan *resolve.Plan) (failure, error) {
 	ctx, cancel := context.WithDeadline(s.ctx, s.deadline)
 	defer cancel()
 	began := time.Now()
-	record, err := s.execute(ctx, plan, execute.Options{})
+	record, err := s.execute(ctx, plan, execute.Options{Confirm: execute.ConfirmNever})
 	s.lastRun, s.work = time.Since(began), s.work+len(record.History)+record.Stats.Messages
 	if s.account.Attempts++; s.progress != nil {
 		s.progress(s.account)
@@ -154,16 +152,39 @@ func (s *search) repeat(passes ...func()) {
 	}
 }
 
-// shrinkExact shrinks a test whose seed repeats its history.
-func (s *search) shrinkExact() error {
-	record, err := s.execute(s.ctx, s.best.plan, execute.Options{})
-	if s.account.Attempts++; err != nil {
+// divergence says that two runs of a seed differed, and how.
+type divergence string
+
+func (d divergence) Error() string { return string(d) }
+
+// rerun makes the best test's run again, to see that it still fails and that its seed repeats it.
+func (s *search) rerun() error {
+	once := func(confirm execute.Confirmation) (execute.Record, error) {
+		s.account.Attempts++
+		return s.execute(s.ctx, s.best.plan, execute.Options{Confirm: confirm})
+	}
+	record, err := once(execute.ConfirmNever)
+	if err == nil && !s.best.plan.Simulated() && !slices.Equal(record.History, s.best.History) {
+		// Either the program has changed since, or it does something that its seed does not decide.
+		if record, err = once(execute.ConfirmAlways); err == nil && !record.Exact && !record.Interrupted {
+			return divergence(execute.WhyNotExact(record.Run))
+		}
+	}
+	if err != nil {
 		return err
 	}
 	if !s.same(record) {
 		return fmt.Errorf("%w: the run is now %s, so the system or faultline has changed", ErrNotReproduced, record.Verdict)
 	}
 	s.best.Record = record
+	return nil
+}
+
+// shrinkExact shrinks a test whose seed repeats its history.
+func (s *search) shrinkExact() error {
+	if err := s.rerun(); err != nil {
+		return err
+	}
 	original := s.best
 	s.hasControl = original.plan.Test.Bug != "" && s.passesWithoutBug(original.plan)
 	s.reduce()

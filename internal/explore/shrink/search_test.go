@@ -57,7 +57,7 @@ func imaginedTest(t *testing.T, test spec.Test, judge func(*resolve.Plan) checke
 			lines = append(lines, nemesisLine(f.At.D(), events.StartFault+string(f.Kind), value),
 				nemesisLine(f.End(plan.Test.Duration.D()), events.StopFault+string(f.Kind), value))
 		}
-		return execute.Record{Run: outcome.Run{Result: result}, History: lines}
+		return execute.Record{Run: outcome.Run{Result: result, Exact: plan.Exact()}, History: lines}
 	}
 	s := newSearch(t.Context(), plan, record(plan, violation("stale")), 24*time.Hour)
 	s.execute = func(_ context.Context, plan *resolve.Plan, _ execute.Options) (execute.Record, error) {

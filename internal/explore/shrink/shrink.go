@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/faultline/faultline/checkers"
@@ -16,6 +17,7 @@ import (
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/run/store"
 	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
 )
 
 // File is written last into the smaller run's folder.
@@ -36,9 +38,9 @@ type Options struct {
 	Progress func(outcome.Shrunk)
 }
 
-// DefaultBudget returns the time that a shrink gets.
-func DefaultBudget(exact bool) time.Duration {
-	if exact {
+// DefaultBudget returns the time that a shrink gets. Real processes are slow, in virtual time too.
+func DefaultBudget(simulated bool) time.Duration {
+	if simulated {
 		return 2 * time.Minute
 	}
 	return 10 * time.Minute
@@ -91,7 +93,7 @@ func Run(ctx context.Context, plan *resolve.Plan, failed execute.Record, options
 	if entries, err := os.ReadDir(out); len(entries) > 0 || err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return Result{}, spec.Errorf("", "%s is not an empty folder, and nothing is ever overwritten; choose another", out)
 	}
-	s := newSearch(ctx, plan, failed, cmp.Or(options.Budget, DefaultBudget(plan.Exact())))
+	s := newSearch(ctx, plan, failed, cmp.Or(options.Budget, DefaultBudget(plan.Simulated())))
 	s.progress = options.Progress
 	if err := s.shrink(options.Exact); err != nil {
 		return Result{}, err
@@ -100,14 +102,19 @@ func Run(ctx context.Context, plan *resolve.Plan, failed execute.Record, options
 }
 
 func (s *search) shrink(tryExact *bool) error {
+	var reason string
 	if s.exact {
-		return s.shrinkExact()
-	}
-	reason := whyNotExact(s.best.plan.Test, tryExact)
-	if reason == "" {
+		err := s.shrinkExact()
+		if _, diverged := errors.AsType[divergence](err); !diverged {
+			return err
+		}
+		reason = err.Error()
+	} else if reason = whyNotExact(s.best.plan.Test, tryExact); reason == "" {
 		reason = s.shrinkByWayOfExact()
 	}
-	if s.account.NotExact = reason; reason != "" {
+	if reason != "" {
+		line, _, _ := strings.Cut(reason, "\n")
+		s.exact, s.account.Exact, s.account.NotExact = false, false, text.Shorten(line, 400)
 		s.shrinkReal()
 	}
 	return nil
@@ -117,12 +124,17 @@ func (s *search) shrink(tryExact *bool) error {
 func (s *search) store(dir string) (Result, error) {
 	ctx, tries := s.ctx, replays
 	if s.exact {
-		ctx, tries = context.WithoutCancel(ctx), 1
+		ctx = context.WithoutCancel(ctx)
+	}
+	if s.best.plan.Simulated() {
+		tries = 1
 	}
 	for ; tries > 0 && ctx.Err() == nil; tries-- {
 		record, err := s.execute(ctx, s.best.plan, execute.Options{Dir: dir})
 		s.account.Attempts++
 		s.account.Replays++
+		// On exact, Execute makes a failing run twice, and calls it exact only if the two match.
+		s.account.Exact = s.account.Exact && s.same(record) && record.Exact
 		if err == nil && s.same(record) {
 			s.account.Reproduced++
 			s.account.Dir, s.account.Message, s.account.After = dir, record.Violations[0].Message, sizeOf(s.best.plan, record)

@@ -9,10 +9,14 @@ import (
 	"github.com/faultline/faultline/internal/text"
 )
 
-// grain is the least span of time that is worth telling apart.
+// grain is the least span of time that is worth telling apart. Exact could go as fine as the
+// simulator, but real hosts cannot hit so narrow a window, and the result should fail there too.
 func (s *search) grain() time.Duration {
-	if s.exact {
+	switch {
+	case s.best.plan.Simulated():
 		return time.Millisecond
+	case s.exact:
+		return 50 * time.Millisecond
 	}
 	return time.Second
 }
@@ -68,7 +72,11 @@ func (s *search) cutEnd() {
 		_ = tryEnd(to+2*s.grain()) || tryEnd(to+6*s.grain())
 		return
 	}
-	tryEnd(to)
+	// A witness within the load is usually the first, so with costly runs no earlier one is sought.
+	_, load := s.best.spans()
+	if tryEnd(to); to < load && !s.best.plan.Simulated() {
+		return
+	}
 	for low := time.Duration(0); !s.over(); {
 		high := s.best.plan.Test.Duration.D()
 		if high-low <= max(2*s.grain(), high/16) {

@@ -1,22 +1,18 @@
 package shrink
 
 import (
-	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/spec"
-	"github.com/faultline/faultline/internal/text"
 )
 
 const (
-	// exactBackend runs unmodified programs so that a seed repeats.
-	exactBackend spec.Backend = "exact"
 	// mostSeeks bounds the runs in which a real failure is sought there, and
 	// mostUnjudged those among them that may end without a verdict.
 	mostSeeks, mostUnjudged = 50, 3
@@ -46,14 +42,11 @@ func (s *search) shrinkByWayOfExact() (reason string) {
 	if err == nil {
 		oneRun := original.plan.Test.Duration.D() + original.plan.Test.Settle.D()
 		exact.searchEnd = s.deadline.Add(-min(replays*oneRun, time.Until(s.deadline)/4))
-		if err = exact.shrinkExact(); errors.Is(err, ErrNotReproduced) {
-			err = errors.New("it failed there once, and then not with the same seed")
-		}
+		err = exact.shrinkExact()
 	}
 	if err != nil {
 		s.account.Attempts = exact.account.Attempts
-		line, _, _ := strings.Cut(err.Error(), "\n")
-		return text.Shorten(line, 400)
+		return err.Error()
 	}
 	*s = exact
 	s.account.Exact, s.account.Original = true, s.measureOn(original.plan.Test.On)
@@ -67,7 +60,7 @@ func (s *search) seek(original failure) error {
 	tries, unjudged := uint64(0), 0
 	for ; tries < mostSeeks && (tries == 0 || !s.over()); tries++ {
 		test := original.plan.Pinned()
-		test.On, test.Seed = s.via, new(*test.Seed+tries)
+		test.On, test.Seed = launch.Exact, new(*test.Seed+tries)
 		if tries%3 == 2 && original.wasPlanned() {
 			test.Schedule, test.Faults = nil, slices.Clone(test.Faults)
 		}

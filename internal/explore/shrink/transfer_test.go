@@ -1,12 +1,16 @@
 package shrink
 
 import (
+	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/reports/outcome"
+	"github.com/faultline/faultline/internal/run/execute"
+	"github.com/faultline/faultline/internal/run/launch"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/spec"
 )
@@ -38,7 +42,6 @@ func TestARealFailureIsShrunkOnExactIfItShowsThere(t *testing.T) {
 			}
 			return violation("stale")
 		})
-		s.via = spec.OnSim // which every system has
 		if err := s.shrink(nil); err != nil || len(s.best.plan.Schedule) != 1 {
 			t.Fatalf("%s: got %d faults, %v", name, len(s.best.plan.Schedule), err)
 		}
@@ -48,6 +51,32 @@ func TestARealFailureIsShrunkOnExactIfItShowsThere(t *testing.T) {
 		}
 		if want := (outcome.Transfer{Backend: "local", Reproduced: replays, Replays: replays}); moved && *got.Original != want {
 			t.Errorf("%s: got %+v", name, got.Original)
+		}
+	}
+}
+
+func TestAProgramThatDoesNotRepeatOnExactIsShrunkAsInRealTime(t *testing.T) {
+	for _, on := range []spec.Backend{spec.OnLocal, launch.Exact} {
+		s := imagined(t, on, func(plan *resolve.Plan) checkers.Result {
+			if has(plan, nemesis.Crash) {
+				return violation("stale")
+			}
+			return checkers.Result{Verdict: checkers.Valid}
+		})
+		steady, runs := s.execute, time.Duration(0)
+		s.execute = func(ctx context.Context, plan *resolve.Plan, options execute.Options) (execute.Record, error) {
+			record, err := steady(ctx, plan, options)
+			runs++
+			if record.History[0].Time += runs; options.Confirm != execute.ConfirmNever {
+				record.Exact, record.Warnings = false, []string{"this run may not replay exactly: it used RDRAND"}
+			}
+			return record, err
+		}
+		if err := s.shrink(nil); err != nil || len(s.best.plan.Schedule) != 1 || s.best.plan.Test.On != on {
+			t.Fatalf("on %s: got %+v, %v", on, s.best.plan.Test, err)
+		}
+		if got := s.account; got.Exact || got.NotExact != "it used RDRAND" || got.Replays < reliable {
+			t.Errorf("on %s: got %+v", on, got)
 		}
 	}
 }

@@ -11,11 +11,13 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/exact/steps"
+	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/resolve"
 )
 
@@ -72,8 +74,20 @@ func (f *fingerprint) confirm(ctx context.Context, p *resolve.Plan, options Opti
 	}
 	if err := f.repeat(ctx, p, record.History); err != nil {
 		record.Exact = false
-		record.Warnings = append(record.Warnings, "this run may not replay exactly: "+err.Error())
+		record.Warnings = append(record.Warnings, notExact+err.Error())
 	}
+}
+
+const notExact = "this run may not replay exactly: "
+
+// WhyNotExact returns how a second run differed from this one, or "" if it did not or none was made.
+func WhyNotExact(run outcome.Run) string {
+	for _, warning := range run.Warnings {
+		if why, found := strings.CutPrefix(warning, notExact); found {
+			return why
+		}
+	}
+	return ""
 }
 
 // repeat returns how a second run differed, or nil.

@@ -2,6 +2,7 @@ package judge
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -68,4 +69,24 @@ func describeRecovery(r outcome.Recovery) string {
 		return what + "after healing, since no node was running; " + lastSuccess
 	}
 	return fmt.Sprintf("%swithin %s of healing; %s, and the last error was %q", what, r.Limit, lastSuccess, text.Shorten(r.LastError, longestError))
+}
+
+// untestedRecovery is for a history of format 1 that ends without a test of recovery. It warns
+// of the operations that were tried after the last fault had ended, and never succeeded.
+func untestedRecovery(ops []history.Op) []string {
+	succeeded := map[string]bool{}
+	for _, op := range slices.Backward(ops) {
+		if op.Process.IsNemesis() && strings.HasPrefix(op.F, events.StopFault) {
+			break
+		}
+		if op.Process.IsClient() && op.Type != history.Invoke {
+			succeeded[op.F] = succeeded[op.F] || op.Type == history.OK
+		}
+	}
+	maps.DeleteFunc(succeeded, func(_ string, ok bool) bool { return ok })
+	if len(succeeded) == 0 {
+		return nil
+	}
+	failed := strings.Join(slices.Sorted(maps.Keys(succeeded)), " and no ")
+	return []string{"no " + failed + " succeeded after the last fault, and the release that made this run did not test recovery; replay it to find out"}
 }

@@ -9,8 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/faultline/faultline/internal/text"
-
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/backends/sim"
@@ -23,6 +21,7 @@ import (
 	"github.com/faultline/faultline/internal/reports/outcome"
 	"github.com/faultline/faultline/internal/run/resolve"
 	"github.com/faultline/faultline/internal/spec"
+	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/version"
 )
 
@@ -85,6 +84,9 @@ func Run(ctx context.Context, p *resolve.Plan, ops []history.Op) (outcome.Run, e
 		weighViolations(p, &run, conditions, measured)
 	} else if doubt := doubt(run, ops, conditions, coverage); doubt != "" {
 		run.Verdict, run.Reason = checkers.Unknown, doubt
+	}
+	if run.Verdict == checkers.Valid && conditions.Effects == nil && !conditions.Unmeasured {
+		run.Warnings = append(run.Warnings, untestedRecovery(ops)...)
 	}
 	nameStall(p, &run, conditions)
 	run.Violations = append([]checkers.Violation{}, run.Violations...)
