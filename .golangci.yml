@@ -11,7 +11,7 @@ linters:
     - wastedassign
   settings:
     misspell:
-      ignore-rules: [cancelled]
+      ignore-rules: [cancelled, tiem] # the second is in a list of users' misspellings
   exclusions:
     presets: [std-error-handling]
 formatters:

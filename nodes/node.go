@@ -75,13 +75,7 @@ type Env interface {
 
 	// Save stores a value where it survives a crash and a power loss.
 	Save(key string, value history.Value)
-	// Write stores a value where it survives a crash. A power loss may take it, and leave
-	// any older value of the key back to the last synced one. After an error nothing has changed.
-	Write(key string, value history.Value) error
-	// Sync makes every earlier Write durable, those from before a crash too, and then calls
-	// done. The node runs on meanwhile, and syncs finish in order. After an error it may try again.
-	Sync(done func(error))
-	// Load returns what was last saved or written under key, or Null.
+	// Load returns what was last saved under key, or written to the Disk, or Null.
 	Load(key string) history.Value
 
 	// Event adds an event at this node to the history, such as "deliver". The

@@ -37,9 +37,9 @@ func (p *puppet) Request(call Call) {
 		p.env.Save("k", call.Value)
 		p.env.Reply(call, old)
 	case "write":
-		err := p.env.Write("k", call.Value)
-		p.env.Sync(func(error) { p.env.Event("first", history.Null) })
-		p.env.Sync(func(syncErr error) { p.env.Reply(call, history.Of(errors.Join(err, syncErr) == nil)) })
+		err := DiskOf(p.env).Write("k", call.Value)
+		DiskOf(p.env).Sync(func(error) { p.env.Event("first", history.Null) })
+		DiskOf(p.env).Sync(func(syncErr error) { p.env.Reply(call, history.Of(errors.Join(err, syncErr) == nil)) })
 		p.env.Event("asked", p.env.Load("k"))
 	case "tell":
 		p.env.Broadcast(note{"all"})
@@ -156,4 +156,26 @@ func TestTheStoreStaysSmallAndSurvivesAKillInMidWrite(t *testing.T) {
 		t.Fatalf("the store holds %.20s, %v", s.values["k"], err)
 	}
 	s.closeLog()
+}
+
+type fakeEnv struct {
+	Env
+	saved  map[string]history.Value
+	timers []func()
+}
+
+func (e *fakeEnv) Save(key string, value history.Value) { e.saved[key] = value }
+
+func (e *fakeEnv) After(_ time.Duration, f func()) { e.timers = append(e.timers, f) }
+
+func TestTheDiskOfAUsersOwnEnvSavesAtOnceAndSyncsLater(t *testing.T) {
+	env, synced := &fakeEnv{saved: map[string]history.Value{}}, false
+	err := DiskOf(env).Write("k", "1")
+	DiskOf(env).Sync(func(err error) { synced = err == nil })
+	if err != nil || env.saved["k"] != "1" || synced {
+		t.Fatalf("got %v, %v, %v", err, env.saved, synced)
+	}
+	if env.timers[0](); !synced {
+		t.Error("the sync never ended")
+	}
 }

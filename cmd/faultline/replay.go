@@ -19,7 +19,7 @@ func replayCommand() *cobra.Command {
 		Short: "Run a stored run again",
 		Long: `Run a stored run's test, schedule and workload again, into a new folder.
 
-On sim the history comes back byte for byte; if it does not, replay says where it
+On sim and exact the history comes back byte for byte; if not, replay says where it
 first differs. On real backends timing varies, and --times says how often the
 violation came back. A run folder runs commands, as a Makefile does.`,
 		Example: `  faultline replay runs/latest

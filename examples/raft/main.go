@@ -27,7 +27,7 @@ func main() {
 	host := flag.String("host", "", "this node's address")
 	peers := flag.String("peers", "", "every node's address, with commas between")
 	data := flag.String("data", "", "the data folder")
-	localReads := flag.Bool("local-reads", false, "let a node that believes that it leads answer reads by itself, which is unsafe")
+	reads := flag.String("reads", "log", "log, or local to let a leader answer from its own state, which is unsafe")
 	flag.Parse()
 
 	state := &registers{values: map[string]string{}}
@@ -36,7 +36,7 @@ func main() {
 		log.Fatal(err)
 	}
 	http.HandleFunc("GET /{key}", func(w http.ResponseWriter, r *http.Request) {
-		if *localReads && node.State() == raft.Leader {
+		if *reads == "local" && node.State() == raft.Leader {
 			_, _ = io.WriteString(w, state.get(r.PathValue("key")))
 			return
 		}

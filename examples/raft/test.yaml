@@ -3,7 +3,8 @@
 #     go build -C examples/raft
 #     faultline run examples/raft/test.yaml --on exact
 #
-# To make it unsafe, add `--local-reads` to the command: a deposed leader then gives stale reads.
+# To make it unsafe, change `--reads=log` to `--reads=local`. A leader then answers reads from
+# its own state, which is stale if it has been deposed or has not yet applied its log.
 name: raft
 nodes: 3
 workload: register
@@ -12,7 +13,7 @@ duration: 20s
 
 server:
   files: [raftkv]
-  start: ./raftkv --host {{host}} --peers {{each "{host}" ","}} --data {{data}}
+  start: ./raftkv --host {{host}} --peers {{each "{host}" ","}} --data {{data}} --reads=log
   leader: curl --silent http://{{host}}:8000/raft/leader
   client:
     http:

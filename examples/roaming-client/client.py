@@ -8,11 +8,12 @@ In the test that `faultline init --from patroni` writes, put this for the client
 
 It needs: sudo apt install python3-psycopg2
 """
+# mypy: disable-error-code=import
 import json
 import sys
 from typing import Any
 
-import psycopg2  # type: ignore
+import psycopg2
 
 
 class Client:

@@ -2,7 +2,6 @@ package endtoend
 
 import (
 	"os"
-	"os/exec"
 	"slices"
 	"strconv"
 	"testing"
@@ -11,7 +10,6 @@ import (
 	"github.com/faultline/faultline/checkers"
 	"github.com/faultline/faultline/checkers/history"
 	"github.com/faultline/faultline/internal/checkers/historytest"
-	"github.com/faultline/faultline/internal/testenv"
 	"github.com/faultline/faultline/internal/text"
 )
 
@@ -40,9 +38,7 @@ func BenchmarkFiveNodesServing(b *testing.B) {
 func BenchmarkEchoRate(b *testing.B) {
 	const seconds = 5
 	u := newUser(b)
-	build := exec.Command("go", "build", "-o", u.path("go-echo"), "./examples/go-echo")
-	build.Dir = testenv.Root()
-	u.must(build.Run())
+	u.build("go-echo", "go-echo")
 	var ok int
 	for b.Loop() {
 		ok += u.judged(checkers.Valid, "--bin", "./go-echo", "--workload", "echo", "--on", "local", "--nodes", "1",

@@ -2,6 +2,7 @@ package endtoend
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -83,4 +84,14 @@ func TestFileFromInitRunsAsItIsAndShowsItsBug(t *testing.T) {
 	caught := u.start("run", "buggy.yaml", "--duration", "5s")
 	u.judged(checkers.Valid, "faultline.yaml", "--duration", "5s")
 	u.contains(caught.exits(1), "stale")
+}
+
+// build compiles an example into the user's folder.
+func (u *user) build(example, name string) {
+	u.t.Helper()
+	build := exec.Command("go", "build", "-o", u.path(name))
+	build.Dir = filepath.Join(testenv.Root(), "examples", example)
+	if output, err := build.CombinedOutput(); err != nil {
+		u.t.Fatalf("%v: %s", err, output)
+	}
 }

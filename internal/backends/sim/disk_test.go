@@ -15,6 +15,7 @@ import (
 	"github.com/faultline/faultline/internal/engine/cluster"
 	"github.com/faultline/faultline/internal/nemesis"
 	"github.com/faultline/faultline/internal/testenv/property"
+	"github.com/faultline/faultline/nodes"
 )
 
 // onDisk applies an effect to the node a, and returns what it did there.
@@ -45,13 +46,13 @@ func TestAPowerLossTakesOnlyWhatWasNotDurable(t *testing.T) {
 				r.envs["a"].Save(key, value)
 				possible[key] = []history.Value{value}
 			case 1:
-				r.envs["a"].Sync(func(error) {})
+				nodes.DiskOf(r.envs["a"]).Sync(func(error) {})
 				for key, values := range possible {
 					possible[key] = values[len(values)-1:]
 				}
 				// This one comes too late for the sync.
 				possible[key] = append(possible[key], value)
-				_ = r.envs["a"].Write(key, value)
+				_ = nodes.DiskOf(r.envs["a"]).Write(key, value)
 				r.wait(0)
 			case 2:
 				r.onDisk(cluster.Kill, nil)
@@ -70,7 +71,7 @@ func TestAPowerLossTakesOnlyWhatWasNotDurable(t *testing.T) {
 				}
 			default:
 				possible[key] = append(possible[key], value)
-				_ = r.envs["a"].Write(key, value)
+				_ = nodes.DiskOf(r.envs["a"]).Write(key, value)
 			}
 			if got, values := r.envs["a"].Load(key), possible[key]; got != values[len(values)-1] {
 				t.Fatalf("%s is %v after %v", key, got, values)
@@ -84,8 +85,8 @@ func TestSyncsEndInOrderAndAnEndlessChainIsALivelock(t *testing.T) {
 	env := r.envs["a"]
 	syncAs := func(name string) {
 		env.After(0, func() {
-			_ = env.Write("k", "1")
-			env.Sync(func(error) { order += name })
+			_ = nodes.DiskOf(env).Write("k", "1")
+			nodes.DiskOf(env).Sync(func(error) { order += name })
 			order += "."
 		})
 		r.wait(ms)
@@ -98,7 +99,7 @@ func TestSyncsEndInOrderAndAnEndlessChainIsALivelock(t *testing.T) {
 		t.Errorf("the order was %s", order)
 	}
 	var again func(error)
-	again = func(error) { env.Sync(again) }
+	again = func(error) { nodes.DiskOf(env).Sync(again) }
 	env.After(0, func() { again(nil) })
 	if events := r.wait(ms); len(events) != 1 || events[0].F != cluster.NodeLivelock {
 		t.Errorf("got %+v", events)
@@ -109,7 +110,7 @@ func TestATornLossVariesWithTheSeed(t *testing.T) {
 	kept := map[history.Value]bool{}
 	for seed := range uint64(40) {
 		r := newRig(seed, false, "a")
-		_, _ = r.envs["a"].Write("k", "1"), r.envs["a"].Write("k", "2")
+		_, _ = nodes.DiskOf(r.envs["a"]).Write("k", "1"), nodes.DiskOf(r.envs["a"]).Write("k", "2")
 		r.losePower(nemesis.Outage{Torn: true})
 		kept[r.envs["a"].Load("k")] = true
 	}
@@ -130,17 +131,17 @@ func TestFaultsFailAndSlowCallsUntilTheyStop(t *testing.T) {
 		{nemesis.Disk{Delay: 30 * ms}, "<nil>, <nil> after 30ms, 2 kept", nemesis.FileEffect{File: "k", SlowSyncs: 1}},
 	} {
 		r := newRig(1, false, "a")
-		_ = r.envs["a"].Write("k", "1")
+		_ = nodes.DiskOf(r.envs["a"]).Write("k", "1")
 		r.onDisk(cluster.Affect, nemesis.DiskChange{Disk: c.disk})
-		got := fmt.Sprint(r.envs["a"].Write("k", "2"), ", ")
-		r.envs["a"].Sync(func(err error) { got += fmt.Sprintf("%v after %v, ", err, r.Now()) })
+		got := fmt.Sprint(nodes.DiskOf(r.envs["a"]).Write("k", "2"), ", ")
+		nodes.DiskOf(r.envs["a"]).Sync(func(err error) { got += fmt.Sprintf("%v after %v, ", err, r.Now()) })
 		r.wait(time.Second)
 		did := r.onDisk(cluster.Affect, nemesis.DiskChange{})
 		r.losePower(nemesis.Outage{})
 		if got += r.envs["a"].Load("k").String() + " kept"; got != c.want || !cmp.Equal(did, []nemesis.FileEffect{c.did}) {
 			t.Errorf("under %+v: %s, and it reported %+v", c.disk, got, did)
 		}
-		if err := r.envs["a"].Write("k", "3"); err != nil {
+		if err := nodes.DiskOf(r.envs["a"]).Write("k", "3"); err != nil {
 			t.Errorf("after %+v: %v", c.disk, err)
 		}
 	}
@@ -157,8 +158,8 @@ func TestAnAimedPowerLossStrikesAtItsMoment(t *testing.T) {
 		r, got := newRig(1, false, "a"), ""
 		env := r.envs["a"]
 		env.After(10*ms, func() {
-			_ = env.Write("k", "1")
-			env.Sync(func(error) { got += "synced " })
+			_ = nodes.DiskOf(env).Write("k", "1")
+			nodes.DiskOf(env).Sync(func(error) { got += "synced " })
 			env.After(ms, func() { got += "ran on " })
 		})
 		r.Apply(cluster.Change{Action: cluster.Kill, Nodes: []string{"a"}, Effect: nemesis.Outage{}, Aim: nemesis.Aim{Moment: moment, Hold: 5 * ms, Patience: time.Second}})
@@ -177,7 +178,7 @@ func TestCorruptionDamagesAWrittenValueForGood(t *testing.T) {
 	for seed := range uint64(40) {
 		r := newRig(seed, false, "a")
 		r.envs["a"].Save("saved", value)
-		_ = r.envs["a"].Write("written", value)
+		_ = nodes.DiskOf(r.envs["a"]).Write("written", value)
 		did := r.onDisk(cluster.Affect, nemesis.Damage{Truncate: seed == 0})
 		r.losePower(nemesis.Outage{})
 		got := r.envs["a"].Load("written")
@@ -201,6 +202,6 @@ func TestADiskFaultWarnsIfNoNodeWrites(t *testing.T) {
 		if warned := r.wait(0)[0].Kind == cluster.Warned; warned != want {
 			t.Errorf("warned is %v", warned)
 		}
-		_ = r.envs["a"].Write("k", "1")
+		_ = nodes.DiskOf(r.envs["a"]).Write("k", "1")
 	}
 }

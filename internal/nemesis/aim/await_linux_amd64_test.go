@@ -260,7 +260,7 @@ func TestAnAimAtADeadNodeMisses(t *testing.T) {
 
 func TestAResultIsToldInWords(t *testing.T) {
 	for want, got := range map[string]string{
-		"5ms after it was about to write wal/0.wal":                    aim.Result{Moment: nemesis.BeforeWrite, File: "wal/0.wal"}.Describe(nemesis.Aim{Moment: nemesis.BeforeWrite, Hold: 5 * time.Millisecond}),
+		"5ms after it was about to write wal/0.wal":                     aim.Result{Moment: nemesis.BeforeWrite, File: "wal/0.wal"}.Describe(nemesis.Aim{Moment: nemesis.BeforeWrite, Hold: 5 * time.Millisecond}),
 		"just as it had renamed new":                                    aim.Result{Moment: nemesis.AfterRename, File: "new"}.Describe(nemesis.Aim{Moment: nemesis.AfterRename}),
 		"just as it had synced db (no rename came in time)":             aim.Result{Moment: nemesis.AfterSync, File: "db"}.Describe(nemesis.Aim{Moment: nemesis.AfterRename}),
 		"at no chosen moment, since its aim (after-sync) missed: panic": aim.Decode("panic\n").Describe(nemesis.Aim{Moment: nemesis.AfterSync}),

@@ -61,6 +61,7 @@ func (stored) Type() string { return "stored" }
 
 type node struct {
 	env       nodes.Env
+	disk      nodes.Disk
 	bug       string
 	registers map[history.Value]*register
 	lastID    requestID
@@ -81,7 +82,7 @@ type operation struct {
 }
 
 func (n *node) Start(env nodes.Env) {
-	n.env = env
+	n.env, n.disk = env, nodes.DiskOf(env)
 	if !env.Founder() {
 		env.Halt("a quorum's members are fixed, so a newcomer has no part in it")
 	}

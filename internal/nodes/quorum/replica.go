@@ -72,7 +72,7 @@ func (n *node) keep(key history.Value, offered *version) bool {
 		return true
 	case n.bug == AckBeforeStore:
 		n.env.After(lazySaveDelay, func() { n.env.Save(r.storeKey, offered.stored()) })
-	case n.env.Write(r.storeKey, offered.stored()) != nil:
+	case n.disk.Write(r.storeKey, offered.stored()) != nil:
 		return false
 	default:
 		n.writes++
@@ -90,7 +90,7 @@ func (n *node) onceDurable(reply func()) {
 		return
 	}
 	covered := n.writes
-	n.env.Sync(func(err error) {
+	n.disk.Sync(func(err error) {
 		if err == nil {
 			n.synced = covered
 			reply()

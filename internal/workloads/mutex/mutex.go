@@ -82,9 +82,10 @@ func (l *locks) Observe(_ workloads.Cluster, line history.Op) {
 			return
 		}
 		l.claims[at].releasing = line.Type == history.Invoke
-		if line.Type == history.OK {
+		switch line.Type {
+		case history.OK:
 			l.claims = slices.Delete(l.claims, at, at+1)
-		} else if line.Type == history.Fail {
+		case history.Fail:
 			l.claims[at].refusals++
 		}
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // A record is the beginning of runtime.initTask.
-type record struct{ state, functions uint32 }
+type record struct{ state, _ uint32 }
 
 const done = 2
 

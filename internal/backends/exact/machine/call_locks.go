@@ -42,7 +42,7 @@ func (t *thread) awaitFileLock() outcome {
 }
 
 func (t *thread) semop() outcome {
-	type sembuf struct{ number, operation, flags int16 }
+	type sembuf struct{ _, operation, flags int16 }
 	const mostOperations = 500
 	count := uint32(t.arg(2))
 	if count == 0 || count > mostOperations {

@@ -153,11 +153,12 @@ func (t *thread) transfer() *transfer {
 
 // messageHeader is struct msghdr. In struct mmsghdr, the message's length follows it.
 type messageHeader struct {
-	name                 uint64
-	nameSize             uint32
-	spans, spanCount     uint64
-	control, controlSize uint64
-	flags                int64
+	name             uint64
+	nameSize         uint32
+	spans, spanCount uint64
+	_                uint64 // where the control data lies
+	controlSize      uint64
+	flags            int64
 }
 
 func (t *thread) movesSeveral() bool {

@@ -122,7 +122,8 @@ func (e *endpoint) route(to netip.AddrPort) (_, from netip.AddrPort, there *stac
 		ip = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	case ip.IsUnspecified():
 		ip = netip.IPv6Loopback()
-	case !s.owns(ip) && (!Subnet().Contains(ip) && !(e.datagrams && ip.Is4() && reachesMany(ip)) || source.IsLoopback()):
+	case s.owns(ip):
+	case source.IsLoopback(), !Subnet().Contains(ip) && (!e.datagrams || !ip.Is4() || !reachesMany(ip)):
 		return to, from, nil, unix.ENETUNREACH
 	}
 	switch {

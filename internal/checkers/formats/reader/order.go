@@ -87,16 +87,18 @@ func (h History) checkPairing(order []int) error {
 // where the time allows it. Each process's own entries keep their order.
 func (h History) WithTiesOverlapping() History {
 	order := h.positions()
-	for from, to := 0, 0; from < len(order); from = to {
+	for from := 0; from < len(order); {
 		ties := func(i int) bool {
 			return h.Ops[i].Process.IsClient() && h.Ops[i].Time != history.NoTime && h.compareTimes(from, i) == 0
 		}
-		for to = from + 1; to < len(order) && ties(from) && ties(to); {
+		to := from + 1
+		for to < len(order) && ties(from) && ties(to) {
 			to++
 		}
 		if to-from > 1 {
 			h.overlap(order[from:to])
 		}
+		from = to
 	}
 	return h.reordered(order)
 }

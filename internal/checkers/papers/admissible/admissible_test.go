@@ -81,7 +81,7 @@ func timed(lines ...string) string {
 		if words[3] == "join" || words[3] == "read" {
 			process = words[1][1:]
 		}
-		text += fmt.Sprintf(`{"time":%s000000,"process":%s,"node":%q,"type":%q,"f":%q}`+"\n", words[0], process, words[1], words[2], words[3])
+		text += fmt.Sprintf(`{"time":%s000000,"process":%s,"node":%q,"type":%q,"f":%q,"value":null}`+"\n", words[0], process, words[1], words[2], words[3])
 	}
 	return text
 }

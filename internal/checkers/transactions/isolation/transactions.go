@@ -214,7 +214,9 @@ func (t *transactions) access(step int32) graph.Access {
 func (t *transactions) callOf(step int32) *model.Call { return &t.calls[t.txnOf(step)] }
 
 // isCommitted reports whether a step, which may be none, belongs to a transaction that committed.
-func (t *transactions) isCommitted(step int32) bool { return step != none && t.committed[t.txnOf(step)] }
+func (t *transactions) isCommitted(step int32) bool {
+	return step != none && t.committed[t.txnOf(step)]
+}
 
 func (t *transactions) failed(step int32) bool {
 	return step != none && t.callOf(step).Outcome == history.Fail
