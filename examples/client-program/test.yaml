@@ -1,5 +1,6 @@
 # A client in another language. One Redis server that logs each write before it
-# answers stays linearizable through crashes and pauses; with `--appendonly no` it does not.
+# answers stays linearizable through crashes and pauses. With `--appendfsync everysec` it
+# does not: while a sync is under way, it answers first and writes later.
 #
 #     sudo apt install redis-server
 #     faultline run examples/client-program/test.yaml
@@ -12,7 +13,7 @@ duration: 10s
 settle: 1s
 
 server:
-  start: redis-server --bind {{address}} --protected-mode no --dir {{data}} --appendonly yes
+  start: redis-server --bind {{address}} --protected-mode no --dir {{data}} --appendonly yes --appendfsync always
   client:
     program:
       bin: client.py

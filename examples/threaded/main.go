@@ -32,7 +32,8 @@ type body struct {
 	Messages  []int    `json:"messages,omitzero"`
 }
 
-type set map[int]bool
+// A set holds messages, each with the number of times that it has been sent.
+type set map[int]int
 
 func (s set) list() []int { return slices.AppendSeq([]int{}, maps.Keys(s)) }
 
@@ -53,7 +54,7 @@ func main() {
 	}
 	n := &node{name: os.Getenv("FAULTLINE_NODE"), saved: saved, messages: set{}, unacknowledged: map[string]set{}}
 	for old, message := json.NewDecoder(saved), 0; old.Decode(&message) == nil; {
-		n.messages[message] = true
+		n.messages[message] = 0
 	}
 	for input := json.NewDecoder(os.Stdin); ; {
 		var request envelope
@@ -74,7 +75,13 @@ func (n *node) gossip(peer string) {
 	for {
 		time.Sleep(100*time.Millisecond + rand.N(200*time.Millisecond))
 		n.mu.Lock()
-		if pending := n.unacknowledged[peer]; len(pending) > 0 {
+		pending := n.unacknowledged[peer]
+		for message := range pending {
+			if pending[message]++; pending[message] > 3 && slices.Contains(os.Args[1:], "faulty") {
+				delete(pending, message)
+			}
+		}
+		if len(pending) > 0 {
 			n.send(peer, body{Type: "gossip", Messages: pending.list()})
 		}
 		n.mu.Unlock()
@@ -83,16 +90,16 @@ func (n *node) gossip(peer string) {
 
 func (n *node) learn(heard ...int) {
 	for _, message := range heard {
-		if n.messages[message] {
+		if _, known := n.messages[message]; known {
 			continue
 		}
 		if _, err := fmt.Fprintln(n.saved, message); err != nil {
 			log.Fatal(err)
 		}
 		log.Println("learned", message)
-		n.messages[message] = true
+		n.messages[message] = 0
 		for _, pending := range n.unacknowledged {
-			pending[message] = true
+			pending[message] = 0
 		}
 	}
 }

@@ -4,7 +4,7 @@
     faultline run --bin node.py --workload broadcast --nodes 3 --on exact --faults partition,crash
 
 With "faulty" as its argument it gives up after three tries, so a partition loses messages.
-The same node is here in Go, JavaScript and Ruby.
+The same node is here in Go, and without the mistake in JavaScript and Ruby.
 """
 
 import json

@@ -31,7 +31,8 @@ func newUser(t testing.TB) *user {
 	u := &user{t: t, binary: testenv.Binary(t), dir: t.TempDir(), scratch: filepath.Join(t.TempDir(), "a 'scratch' $folder")}
 	testenv.Need(t, "user namespaces", local.Probe(t.Context(), u.binary))
 	u.must(os.Mkdir(u.scratch, 0o755))
-	u.env = []string{"TMPDIR=" + u.scratch}
+	// The first marks the user's processes, since nodes get a TMPDIR of their own.
+	u.env = []string{"TEST_USER=" + u.dir, "TMPDIR=" + u.scratch}
 	return u
 }
 

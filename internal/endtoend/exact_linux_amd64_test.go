@@ -107,7 +107,7 @@ schedule: [{kind: partition, at: 100ms, for: 2500ms, shape: one}, {kind: delay, 
 	if small := u.read("small/history.jsonl"); strings.Count(small, "\n") > 50 || strings.Contains(small, "start-delay") {
 		t.Errorf("it shrank only to:\n%s", small)
 	}
-	u.contains(u.start("replay", "small").exits(1), "byte for byte")
+	u.contains(u.start("replay", "small").exits(1), "the history is identical")
 }
 
 func TestARunThatDependsOnTheOutsideIsNotCalledExact(t *testing.T) {
@@ -136,7 +136,7 @@ func TestTheCommandsForManyRunsWorkOnExact(t *testing.T) {
 	u.start(command("campaign", "--out", "sound")...).exits(0)
 	u.contains(u.start(command("campaign", "--out", "faulty", "--shrink=false", "--param", "fault-interval=3s", "--", "faulty")...).exits(1), "lost")
 	u.contains(u.read("faulty/report.html"), "lost")
-	u.start(command("sweep", "--vary", "nodes=2,3")...).exits(0)
+	u.start(command("sweep", "--vary", "clients=2,3")...).exits(0)
 	u.start("maelstrom", "test", "-w", "broadcast", "--bin", "./go", "--node-count", "3", "--time-limit", "10", "--rate", "10",
 		"--nemesis", "partition", "--on", "exact").exits(0)
 }
@@ -154,7 +154,9 @@ func BenchmarkExactSpeed(b *testing.B) {
 		})
 	}
 	for _, name := range []string{"go", "node.py"} {
-		measure(name, func(u *user) []string { return append(u.threadedNode(name), "--duration", "30s", "--faults", "partition") })
+		measure(name, func(u *user) []string {
+			return append(u.threadedNode(name), "--duration", "30s", "--faults", "partition")
+		})
 	}
 	measure("etcd", func(u *user) []string {
 		testenv.Program(u.t, "etcd")

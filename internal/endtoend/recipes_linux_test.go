@@ -20,7 +20,7 @@ func recipe(t *testing.T, name string) *user {
 	u := newUser(t)
 	// The servers' own scripts pass paths through a shell, so this one holds no quotes.
 	u.scratch = t.TempDir()
-	u.env = []string{"TMPDIR=" + u.scratch}
+	u.env = append(u.env, "TMPDIR="+u.scratch)
 	if _, install, missing := strings.Cut(u.start("init", "--from", name, "test.yaml").exits(0), "apt install "); missing {
 		testenv.Need(t, "the packages of "+name, errors.New(install))
 	}

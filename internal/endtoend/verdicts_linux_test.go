@@ -22,6 +22,9 @@ func programBackends() []string {
 	return []string{"sim", "local", "exact"}
 }
 
+// places bounds the tests that run side by side, so that none is starved of the processor.
+var places = make(chan struct{}, 3*runtime.NumCPU())
+
 // sideBySide runs tests that mostly sleep at once, whatever -parallel says.
 type sideBySide struct {
 	sync.WaitGroup
@@ -36,6 +39,8 @@ func atOnce(t *testing.T) *sideBySide {
 // run gives the test a user who has Python, and the files of testdata.
 func (s *sideBySide) run(name string, test func(*user)) {
 	s.Go(func() {
+		places <- struct{}{}
+		defer func() { <-places }()
 		s.t.Run(name, func(t *testing.T) {
 			u := newUser(t)
 			u.env = append(u.env, "PATH="+testenv.Python(t)+string(os.PathListSeparator)+os.Getenv("PATH"))
@@ -49,10 +54,18 @@ func (s *sideBySide) run(name string, test func(*user)) {
 	})
 }
 
+// crashOnce is a schedule whose load goes on until the node serves again. One that is not sound never does.
+func crashOnce(fate string) string {
+	wait := "6s"
+	if fate == "sound" {
+		wait = "30s"
+	}
+	return "schedule: [{kind: crash, at: 1s, for: 100ms, shape: all, wait: " + wait + "}]\n"
+}
+
 const (
-	crashOnce = "nodes: 1\nworkload: register\nrate: 20\nduration: 3s\ntimeout: 3s\nparams: {patience: 1s}\n" +
-		"schedule: [{kind: crash, at: 1s, for: 100ms, shape: all, wait: 30s}]\n"
-	httpStore = `server:
+	oneRegister = "nodes: 1\nworkload: register\nrate: 20\nduration: 3s\ntimeout: 3s\nparams: {patience: 1s}\n"
+	httpStore   = `server:
   files: [server.py]
   start: ./server.py %s {{address}} {{data}}
   client:
@@ -74,7 +87,7 @@ func TestOnNoBackendIsASystemValidThatDiesHangsOrTurnsReadOnly(t *testing.T) {
 			}
 			for fate, failed := range map[string]string{"sound": "", "dies": "read write", "hangs": "read write", "read-only": "write"} {
 				runs.run(on+"/"+target+"/"+fate, func(u *user) {
-					u.write("test.yaml", crashOnce+fmt.Sprintf(text, fate))
+					u.write("test.yaml", oneRegister+crashOnce(fate)+fmt.Sprintf(text, fate))
 					if failed == "" {
 						u.judged(checkers.Valid, "test.yaml", "--on", on)
 						return
@@ -95,7 +108,7 @@ func TestAViolationOutlivesAFailureOfTheHarness(t *testing.T) {
 	defer runs.Wait()
 	for _, on := range programBackends() {
 		runs.run(on, func(u *user) {
-			u.write("test.yaml", crashOnce+"program: {bin: ./node.py, args: [lies-then-hangs]}")
+			u.write("test.yaml", oneRegister+crashOnce("hangs")+"program: {bin: ./node.py, args: [lies-then-hangs]}")
 			u.contains(u.start("run", "test.yaml", "--on", on, "--out", "run").exits(1), "invalid", "init")
 			u.contains(u.read("run/report.html"), "which nothing wrote")
 		})

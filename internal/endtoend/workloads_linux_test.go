@@ -35,6 +35,7 @@ func (u *user) judgeStore(workload, fate, test string) {
 
 func TestEachWorkloadTellsASoundProgramFromOneThatACrashHarms(t *testing.T) {
 	runs := atOnce(t)
+	defer runs.Wait()
 	for workload := range storeOperations {
 		for fate, crashes := range map[string]int{"sound": 2, "forgets": 3, "dies": 1, "hangs": 1, "read-only": 1} {
 			runs.run(workload+"/"+fate, func(u *user) {
@@ -45,12 +46,12 @@ func TestEachWorkloadTellsASoundProgramFromOneThatACrashHarms(t *testing.T) {
 				u.judgeStore(workload, fate, test)
 			})
 		}
-		runs.Wait()
 	}
 }
 
 func TestEachWorkloadTellsASoundServerFromOneThatACrashHarms(t *testing.T) {
 	runs := atOnce(t)
+	defer runs.Wait()
 	for workload, operations := range storeOperations {
 		if strings.HasPrefix(workload, "txn-") {
 			continue // the same requests as without the prefix
@@ -61,10 +62,9 @@ func TestEachWorkloadTellsASoundServerFromOneThatACrashHarms(t *testing.T) {
 		}
 		for _, fate := range []string{"sound", "dies", "hangs", "read-only"} {
 			runs.run(workload+"/"+fate, func(u *user) {
-				u.judgeStore(workload, fate, `rate: 60
+				u.judgeStore(workload, fate, crashOnce(fate)+`rate: 60
 duration: 1500ms
 timeout: 2s
-schedule: [{kind: crash, at: 1s, for: 100ms, shape: all, wait: 30s}]
 server:
   files: [store.py]
   start: ./store.py `+fate+` {{address}} {{data}}
@@ -76,6 +76,5 @@ server:
 `+requests)
 			})
 		}
-		runs.Wait()
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/faultline/faultline/internal/spec/templates"
 	"github.com/faultline/faultline/internal/targets/clients/client"
 	"github.com/faultline/faultline/internal/targets/clients/httpconn"
+	"github.com/faultline/faultline/internal/text"
 	"github.com/faultline/faultline/internal/wire"
 	"github.com/faultline/faultline/workloads"
 )
@@ -147,7 +148,7 @@ type session struct {
 }
 
 func (s session) Do(ctx context.Context, op workloads.Op) (wire.Answer, error) {
-	p, r, values := s.protocol, s.protocol.requests[op.F], s.protocol.values(op)
+	p, r, values := s.protocol, s.protocol.requests[text.Fold(op.F)], s.protocol.values(op)
 	if r == nil {
 		return wire.Answer{}, client.Mistake{Err: spec.Errorf("server.client.http.requests", "the workload performs %q, and the http client has requests only for %s",
 			op.F, strings.Join(slices.Sorted(maps.Keys(p.requests)), ", "))}

@@ -25,6 +25,7 @@ server:
       dir "{{data}}"
       appendonly yes
       appendfsync always
+      appendfsync always
       repl-diskless-sync-delay 0
       {{if ne node first}}replicaof {{address first}} 6379{{end}}
     sentinel.conf: |
