@@ -38,8 +38,8 @@ func TestAGroupNamesTheConditionsThatSetItsRunsApart(t *testing.T) {
 }
 
 func TestAVariedRunRepeatsFromItsFolderAndFromTheCampaignsTest(t *testing.T) {
-	options := optionsFor(t, brief("read-one"), 1, 20)
-	options.Keep = 20
+	options := optionsFor(t, brief("read-one"), 1, 40)
+	options.Keep = 40
 	summary := mustRun(t, options)
 	settings := map[string]bool{}
 	for _, failure := range summary.Failures {

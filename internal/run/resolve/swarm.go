@@ -18,7 +18,8 @@ import (
 
 // swarm lets a seed choose a run's conditions, as in swarm testing (Groce and others,
 // 2012). Any one setting hides some bugs: a steady load never fills a queue, and many
-// keys make conflicts rare. Each condition keeps its usual value on half of the seeds.
+// keys make conflicts rare. Each condition keeps its usual value on half of the seeds,
+// or on three in four for a built-in system, whose usual values are known to bring bugs out.
 type swarm struct {
 	// usual is the plan with nothing varied, and test is what is being made of the given test.
 	usual      *Plan
@@ -70,10 +71,13 @@ func (p *Plan) Varies() bool {
 	return chosen || len(p.Conditions) > 0 && (p.UsersNodes() || !p.Simulated())
 }
 
-// choose returns usual on half of the seeds, and otherwise one of the others. It notes the choice under the name.
+// choose returns usual or one of the others, and notes the choice under the name.
 func (s *swarm) choose(name, usual string, others ...string) string {
-	choice := usual
-	if len(others) > 0 && s.key.Below(2) == 1 {
+	choice, oneIn := usual, 4
+	if s.usual.UsersNodes() {
+		oneIn = 2
+	}
+	if len(others) > 0 && s.key.Below(oneIn) == 1 {
 		choice = others[s.key.With(1).Below(len(others))]
 	}
 	s.conditions = append(s.conditions, name+"="+choice)
@@ -111,6 +115,9 @@ func (s *swarm) varyLoad() {
 	usual, seconds := s.usual.Test.Rate, s.usual.Test.Duration.D().Seconds()
 	if s.test.Rate != 0 || !s.open(Burst.Name) || usual*seconds < leastLoadTurns {
 		return
+	}
+	if !s.usual.UsersNodes() && s.usual.hasTimeBounds() {
+		return // its rate is set by those bounds, and any other meets the system's races less often
 	}
 	factor, turns := float64(realSaturation), float64(mostTurnsWithoutKeys)
 	if s.usual.Exact() {
@@ -155,8 +162,12 @@ func (p *Plan) hasDeadlines() bool {
 
 // NeedsQuietMachine reports whether a busy machine could break the test's deadlines or the system's time bounds.
 func (p *Plan) NeedsQuietMachine() bool {
+	return !p.Exact() && (p.hasDeadlines() || p.hasTimeBounds())
+}
+
+func (p *Plan) hasTimeBounds() bool {
 	profile := p.Terms.Profile
-	return !p.Exact() && (p.hasDeadlines() || profile.Delay > 0 || profile.Skew > 0 || profile.ChurnBound > 0)
+	return profile.Delay > 0 || profile.Skew > 0 || profile.ChurnBound > 0
 }
 
 func (s *swarm) varyMix() {
