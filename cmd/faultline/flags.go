@@ -67,7 +67,7 @@ type runFlags struct {
 func (f *runFlags) add(command *cobra.Command) {
 	f.outputFlags.add(command)
 	f.set = command.Flags()
-	f.set.StringVar(&f.on, "on", "", "the `backend`: sim, local, docker or ssh (default sim for a built-in system, else local)")
+	f.set.StringVar(&f.on, "on", "", "the `backend`: sim, exact, local, docker or ssh (default sim for a built-in system, else local)")
 	f.set.Uint64Var(&f.seed, "seed", 0, "the seed (default random)")
 	f.set.IntVar(&f.given.Nodes, "nodes", 0, "how many nodes the run begins with")
 	f.set.IntVar(&f.given.Clients, "clients", 0, "how many clients there are")
