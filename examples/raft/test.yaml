@@ -21,4 +21,5 @@ server:
       requests:
         read: {method: GET, path: "/{{key}}"}
         write: {method: PUT, path: "/{{key}}/{{value}}"}
-      answers: {status: 421, outcome: fail}
+      answers:
+        - {status: 421, outcome: fail}
