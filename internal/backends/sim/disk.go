@@ -62,6 +62,9 @@ func (d *disk) write(key string, value history.Value) error {
 
 // commit makes the writes up to a number durable.
 func (d *disk) commit(number int) {
+	if number >= d.writes {
+		d.unsynced = d.unsynced[:0] // the usual case, which keeps the room for the next write
+	}
 	for len(d.unsynced) > 0 && d.unsynced[0].number <= number {
 		d.unsynced = d.unsynced[1:]
 	}

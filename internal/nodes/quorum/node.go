@@ -146,10 +146,10 @@ func (n *node) Receive(from string, message nodes.Message) {
 	switch m := message.(type) {
 	case query:
 		held := n.register(m.Key).held
-		n.onceDurable(func() { n.env.Send(from, answer{m.ID, held}) })
+		n.replyOnceDurable(from, answer{m.ID, held})
 	case store:
 		if n.keep(m.Key, m.Version) {
-			n.onceDurable(func() { n.env.Send(from, stored{m.ID}) })
+			n.replyOnceDurable(from, stored{m.ID})
 		}
 	case answer:
 		if op := n.open[m.ID]; op != nil && !op.storing {

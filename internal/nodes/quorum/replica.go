@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/faultline/faultline/checkers/history"
+	"github.com/faultline/faultline/nodes"
 )
 
 // lazySaveDelay is how long the AckBeforeStore bug sits on a write.
@@ -81,19 +82,19 @@ func (n *node) keep(key history.Value, offered *version) bool {
 	return true
 }
 
-// onceDurable holds a reply back until all that the replica holds is durable. That
+// replyOnceDurable holds a reply back until all that the replica holds is durable. That
 // goes for answers too, since a read trusts a version that a majority has answered with.
 // If the sync fails there is no reply, and the coordinator asks again.
-func (n *node) onceDurable(reply func()) {
+func (n *node) replyOnceDurable(to string, reply nodes.Message) {
 	if n.synced == n.writes || n.bug == NoSync {
-		reply()
+		n.env.Send(to, reply)
 		return
 	}
 	covered := n.writes
 	n.disk.Sync(func(err error) {
 		if err == nil {
 			n.synced = covered
-			reply()
+			n.env.Send(to, reply)
 		}
 	})
 }
